@@ -1,0 +1,43 @@
+"""What is asked: problems, the residual, Pyomo formulations, test matrices and file readers.
+
+The names in `__all__` are supported; everything else is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from eicp_models import gallery
+from eicp_models.errors import InputError
+from eicp_models.problems.ave import AVE
+from eicp_models.problems.eicp import EiCP, residual
+
+if TYPE_CHECKING:
+    from eicp_models.formulations import ave_mpcc, gap, logarithmic, mlcp_node, quadratic, rayleigh
+    from eicp_models.readers import read_matrix
+
+__all__ = [
+    "AVE",
+    "EiCP",
+    "InputError",
+    "ave_mpcc",
+    "gallery",
+    "gap",
+    "logarithmic",
+    "mlcp_node",
+    "quadratic",
+    "rayleigh",
+    "read_matrix",
+    "residual",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Pyomo is slow to import, so the builders load on first use.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = "readers" if name == "read_matrix" else "formulations"
+    return getattr(import_module(f"{__name__}.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

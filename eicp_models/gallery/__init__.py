@@ -1,0 +1,67 @@
+"""The papers' test matrices and example models. Each builder takes the size first.
+
+Matrices come unscaled; `scaled` applies the papers' scaling.
+"""
+
+from eicp_models.gallery.catalogue import build, names
+from eicp_models.gallery.models import beam_on_wall, damage_bar, five_point, five_point_asymmetric, grcar
+from eicp_models.gallery.papers import (
+    ave_dominant,
+    ave_graded,
+    ave_random,
+    definite_pair,
+    dominant_pentadiagonal,
+    fathy,
+    lotkin,
+    murty,
+    orthogonal_diagonal,
+    pentadiagonal,
+    scaled,
+    symmetric_diagonal,
+    tridiagonal,
+)
+from eicp_models.gallery.random import (
+    asymmetric_pair,
+    cyclic,
+    gaussian,
+    graded,
+    mostly_negative,
+    rank_one,
+    signs,
+    skew,
+    triangular,
+    uniform,
+)
+
+__all__ = [
+    "asymmetric_pair",
+    "ave_dominant",
+    "ave_graded",
+    "ave_random",
+    "beam_on_wall",
+    "build",
+    "cyclic",
+    "damage_bar",
+    "definite_pair",
+    "dominant_pentadiagonal",
+    "fathy",
+    "five_point",
+    "five_point_asymmetric",
+    "gaussian",
+    "graded",
+    "grcar",
+    "lotkin",
+    "mostly_negative",
+    "murty",
+    "names",
+    "orthogonal_diagonal",
+    "pentadiagonal",
+    "rank_one",
+    "scaled",
+    "signs",
+    "skew",
+    "symmetric_diagonal",
+    "triangular",
+    "tridiagonal",
+    "uniform",
+]

@@ -1,0 +1,64 @@
+"""The absolute value equation, checked once, with its residual."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from eicp_models.errors import InputError
+from eicp_models.problems.inputs import as_second_matrix, as_square_matrix, as_vector
+from eicp_models.problems.matrices import absolute_row_sums
+from eicp_models.types import Matrix, MatrixLike, Vector
+
+
+class AVE:
+    """Find x with Ax + B|x| = b. Without B the equation is Ax − |x| = b.
+
+    Parameters
+    ----------
+    A : (n, n) array_like or sparse
+    b : (n,) array_like
+    B : (n, n) array_like or sparse, optional
+    copy : bool
+        False shares memory with A and B where possible; they must then stay as they are.
+
+    Examples
+    --------
+    >>> AVE([[3, 0], [0, 3]], [2, -4]).residual([1, -1])
+    0.0
+    """
+
+    def __init__(self, A: MatrixLike, b: Any, B: MatrixLike = None, *, copy: bool = True) -> None:
+        self.A: Matrix = as_square_matrix(A, "A", copy=copy)
+        self.n: int = self.A.shape[0]
+        self.b: Vector = as_vector(b, "b", self.n)
+        self.B: Matrix | None = as_second_matrix(B, self.n, copy=copy)
+        b_norm = 1.0 if self.B is None else absolute_row_sums(self.B).max()
+        self.matrix_norm = float(absolute_row_sums(self.A).max() + b_norm)
+
+    def defect(self, x: Vector) -> Vector:
+        """Return Ax + B|x| − b."""
+        return self.A @ x + (-np.abs(x) if self.B is None else self.B @ np.abs(x)) - self.b
+
+    def residual(self, x: Any) -> float:
+        """Return ‖Ax + B|x| − b‖∞ / ((‖A‖∞ + ‖B‖∞)‖x‖∞ + ‖b‖∞), or ∞ if that is not finite."""
+        x = as_vector(x, "x", self.n, finite=False)
+        with np.errstate(all="ignore"):
+            error = np.abs(self.defect(x)).max()
+            scale = self.matrix_norm * np.abs(x).max() + np.abs(self.b).max()
+            ratio = float(error / scale) if error else 0.0
+        return ratio if math.isfinite(ratio) and math.isfinite(scale) else math.inf
+
+    def __repr__(self) -> str:
+        return f"AVE(n={self.n}, {'Ax − |x| = b' if self.B is None else 'Ax + B|x| = b'})"
+
+
+def as_equation(A: MatrixLike | AVE, b: Any = None, B: MatrixLike = None) -> AVE:
+    """Return the equation that a public function's arguments describe."""
+    if isinstance(A, AVE):
+        if b is not None or B is not None:
+            raise InputError("The AVE already holds its b and B; pass them to AVE(...) instead.")
+        return A
+    if b is None:
+        raise InputError("The right-hand side b is missing.")
+    return AVE(A, b, B, copy=False)

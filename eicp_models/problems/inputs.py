@@ -1,0 +1,151 @@
+"""Turn what a caller passes into checked float64 arrays, without changing the original."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from eicp_models.errors import InputError
+from eicp_models.types import Convention, Mask, Matrix, MatrixLike, Vector
+
+_REAL_KINDS = "biuf"
+
+
+def as_square_matrix(value: MatrixLike, name: str, *, copy: bool = False) -> Matrix:
+    """Return a finite square matrix, as a C-ordered ndarray or a canonical CSR array."""
+    matrix = value if sp.issparse(value) else _as_real_array(value, name)
+    if 0 in matrix.shape:
+        raise InputError(f"{name} is empty (shape {matrix.shape}); pass a matrix of order 1 or more.")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{name} must be a square matrix, but its shape is {matrix.shape}.")
+    if sp.issparse(matrix):
+        matrix = _as_canonical_csr(matrix, name, copy)
+    else:
+        matrix = np.array(matrix, order="C", copy=copy or None).view()
+        matrix.flags.writeable = False
+    _require_finite(matrix, name)
+    return matrix
+
+
+def as_second_matrix(value: MatrixLike, n: int, *, copy: bool = False) -> Matrix | None:
+    """Return B, which may be absent and must have the order `n` of A."""
+    if value is None:
+        return None
+    matrix = as_square_matrix(value, "B", copy=copy)
+    if matrix.shape[0] != n:
+        raise InputError(f"A has order {n} but B has order {matrix.shape[0]}; their shapes must agree.")
+    return matrix
+
+
+def as_vector(value: Any, name: str, n: int, *, finite: bool = True) -> Vector:
+    """Return a copy of a row, a column or a flat sequence of length `n`."""
+    if sp.issparse(value) and value.shape in ((n,), (n, 1), (1, n)):
+        value = value.toarray()
+    vector = value if sp.issparse(value) else _as_real_array(value, name)
+    if vector.shape not in ((n,), (n, 1), (1, n)):
+        raise InputError(f"{name} must be a vector of length {n}, but its shape is {vector.shape}.")
+    vector = vector.flatten()
+    if finite:
+        _require_finite(vector, name)
+    return vector
+
+
+def as_free_mask(free: Any, n: int) -> Mask:
+    """Return the mask of unknowns without a sign constraint, from 0-based indices or a mask."""
+    mask = np.zeros(n, dtype=bool)
+    if free is None:
+        return mask
+    remedy = f"pass 0-based indices below {n}, or a boolean mask of length {n}"
+    try:
+        given = np.atleast_1d(sorted(free) if isinstance(free, set | frozenset) else free)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"free is not a list of indices; {remedy}.") from error
+    if given.size == 0:
+        return mask
+    if given.size != max(given.shape):
+        raise InputError(f"free has shape {given.shape}; {remedy}.")
+    given = given.ravel()
+    if given.dtype == bool:
+        if given.size != n:
+            raise InputError(f"free is a mask of length {given.size}; {remedy}.")
+        return given.copy()
+    if given.dtype.kind not in "iuf" or np.any(given != np.round(given)):
+        raise InputError(f"free must hold whole numbers; {remedy}.")
+    outside = given[(given < 0) | (given >= n)]
+    if outside.size:
+        raise InputError(f"free index {outside[0]:g} is out of range; {remedy}.")
+    if given.size == n > 2 and given.max() <= 1:
+        raise InputError(
+            "free looks like a mask of zeros and ones, which would be read as the indices 0 and 1; "
+            f"{remedy} (dtype bool)."
+        )
+    mask[given.astype(np.intp)] = True
+    return mask
+
+
+def as_convention(convention: Any) -> Convention:
+    """Return the convention, if it is one of the two."""
+    if not isinstance(convention, str) or convention not in ("eicp", "pareto"):
+        raise InputError(
+            f"Unknown convention {convention!r}; use 'eicp' for w = (λB − A)x or 'pareto' for w = (A − λB)x."
+        )
+    return "eicp" if convention == "eicp" else "pareto"
+
+
+def _as_real_array(value: Any, name: str) -> Vector:
+    if isinstance(value, str) or hasattr(value, "__fspath__"):
+        raise InputError(f"{name} is a file name, not numbers; load it with eicp.read_matrix first.")
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them first.")
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and array.ndim > 0:
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold real numbers in rows of equal length ({error}).") from error
+    _require_real(array.dtype, name)
+    with np.errstate(over="ignore"):  # long doubles beyond float64 are reported as infinite
+        return array.astype(np.float64, copy=False)
+
+
+def _require_real(dtype: np.dtype, name: str) -> None:
+    if dtype.kind == "c":
+        raise InputError(
+            f"{name} has complex entries, and the problem is real; pass {name}.real if that is what you mean."
+        )
+    if dtype.kind not in _REAL_KINDS:
+        raise InputError(f"{name} must hold real numbers, not values of type {dtype}.")
+
+
+def _as_canonical_csr(matrix: Any, name: str, copy: bool) -> Matrix:
+    _require_real(matrix.dtype, name)
+    if matrix.format == "coo":
+        # Convert before duplicates are summed: small integer types would wrap around.
+        matrix = sp.coo_array((matrix.data.astype(np.float64), matrix.coords), shape=matrix.shape)
+    source = matrix.tocsr()
+    index_type = np.int32 if max(source.nnz, source.shape[0]) < 2**31 else np.int64
+    parts = (
+        np.ascontiguousarray(source.data, dtype=np.float64),
+        np.ascontiguousarray(source.indices, dtype=index_type),
+        np.ascontiguousarray(source.indptr, dtype=index_type),
+    )
+    csr = sp.csr_array(parts, shape=source.shape)
+    if copy or not csr.has_canonical_format or not csr.data.all():
+        csr = csr.copy()
+        csr.sum_duplicates()
+        csr.eliminate_zeros()
+    return csr
+
+
+def _require_finite(array: Any, name: str) -> None:
+    values = array.data if sp.issparse(array) else array
+    finite = np.isfinite(values)
+    if finite.all():
+        return
+    first = int(np.argmin(finite))
+    if sp.issparse(array):
+        where = [np.searchsorted(array.indptr, first, side="right") - 1, array.indices[first]]
+    else:
+        where = list(np.unravel_index(first, array.shape))
+    kind = "NaN" if np.isnan(values.flat[first]) else "infinite"
+    raise InputError(f"{name}[{', '.join(map(str, where))}] is {kind}; every entry must be finite.")

@@ -1,0 +1,78 @@
+"""Facts about a checked matrix, dense or sparse, found without large temporaries."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from eicp_models.types import Matrix, Vector
+
+# Rows this much smaller than the largest are measured against the largest instead.
+ROW_SCALE_FLOOR = 1e-6
+# Asymmetry below this share of a row's size moves the residual by no more than the same amount.
+_SYMMETRY_TOLERANCE = 1e-12
+_TILE = 128
+
+
+def absolute_row_sums(matrix: Matrix) -> Vector:
+    """Return Σ_j |m_ij| for each row."""
+    n = matrix.shape[0]
+    if sp.issparse(matrix):
+        absolute = sp.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+        return absolute @ np.ones(matrix.shape[1])
+    rows = max(1, _TILE**2 * 4 // n)
+    return np.concatenate([np.abs(matrix[i : i + rows]).sum(axis=1) for i in range(0, n, rows)])
+
+
+def largest_entry(matrix: Matrix) -> float:
+    """Return max |m_ij|."""
+    values = matrix.data if sp.issparse(matrix) else matrix
+    return float(max(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
+def is_diagonal(matrix: Matrix) -> bool:
+    """Tell whether every entry off the diagonal is zero."""
+    entries = matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix)
+    return bool(entries == np.count_nonzero(matrix.diagonal()))
+
+
+def is_symmetric(matrix: Matrix, row_sums: Vector) -> bool:
+    """Tell from the values whether the matrix equals its transpose up to rounding."""
+    allowed = _SYMMETRY_TOLERANCE * np.maximum(row_sums, ROW_SCALE_FLOOR * row_sums.max())
+    if sp.issparse(matrix):
+        mirror = matrix.T.tocsr()
+        if np.array_equal(mirror.indices, matrix.indices) and np.array_equal(mirror.indptr, matrix.indptr):
+            mirror.data -= matrix.data
+        else:
+            mirror = mirror - matrix
+        np.abs(mirror.data, out=mirror.data)
+        return bool(np.all(mirror @ np.ones(len(allowed)) <= allowed))
+    asymmetry = np.zeros_like(allowed)
+    tiles = [slice(i, i + _TILE) for i in range(0, len(allowed), _TILE)]
+    for k, rows in enumerate(tiles):
+        for columns in tiles[k:]:
+            difference = matrix[rows, columns] - matrix[columns, rows].T
+            if difference.any():
+                np.abs(difference, out=difference)
+                asymmetry[rows] += difference.sum(axis=1)
+                if columns != rows:
+                    asymmetry[columns] += difference.sum(axis=0)
+        if np.any(asymmetry > allowed):
+            return False
+    return True
+
+
+def symmetric_part(matrix: Matrix) -> Matrix:
+    """Return (M + Mᵀ) / 2."""
+    return 0.5 * (matrix + matrix.T)
+
+
+def to_dense(matrix: Matrix) -> Vector:
+    """Return the matrix as an ndarray, which may be the argument itself."""
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
+def principal_submatrix(matrix: Matrix, indices: np.ndarray) -> Matrix:
+    """Return the rows and columns that `indices` (positions or a mask) selects."""
+    if sp.issparse(matrix):
+        return matrix[indices][:, indices]
+    positions = np.flatnonzero(indices) if indices.dtype == bool else indices
+    return matrix.take(positions, axis=0).take(positions, axis=1)

@@ -1,0 +1,80 @@
+"""The one form that methods see: w = (λB − A)x, with A and B scaled to entries near 1."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from eicp_models.problems.matrices import is_diagonal, largest_entry
+from eicp_models.types import Mask, Matrix, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """An EiCP in the "eicp" convention: A = a_factor · given_A and B = b_factor · given_B.
+
+    The factors are signed powers of two, so scaling rounds nothing. They bring each largest entry into
+    [1, 2). x is the caller's x, and the residual is the caller's residual.
+    """
+
+    given_A: Matrix
+    given_B: Matrix | None  # None is the identity
+    a_factor: float
+    b_factor: float
+    a_row_sums: Vector  # Σ_j |a_ij| of the scaled A
+    b_row_sums: Vector
+    free: Mask
+    symmetric: bool
+    definite: bool  # False: B is symmetric and only semidefinite
+
+    @property
+    def n(self) -> int:
+        """The order."""
+        return len(self.free)
+
+    @property
+    def mixed(self) -> bool:
+        """Whether any unknown is free of sign."""
+        return bool(self.free.any())
+
+    @cached_property
+    def A(self) -> Matrix:
+        """The scaled A, dense or CSR as given. Made on first use; do not modify it."""
+        return _scaled(self.given_A, self.a_factor)
+
+    @cached_property
+    def B(self) -> Matrix:
+        """The scaled B. An identity or diagonal B is always sparse."""
+        if self.given_B is None:
+            return sp.eye_array(self.n, format="csr")
+        if is_diagonal(self.given_B):
+            return sp.diags_array(self.b_factor * self.given_B.diagonal(), format="csr")
+        return _scaled(self.given_B, self.b_factor)
+
+    def to_caller(self, eigenvalue: float) -> float:
+        """Convert an eigenvalue of this form to the caller's scale and convention."""
+        return float(eigenvalue) * (self.b_factor / self.a_factor) + 0.0  # + 0.0 turns −0 into 0
+
+    def from_caller(self, eigenvalue: float) -> float:
+        """Convert one of the caller's eigenvalues to this form."""
+        return float(eigenvalue) * (self.a_factor / self.b_factor)
+
+    def quotient(self, x: Vector) -> float:
+        """Return xᵀAx / xᵀBx."""
+        return float(np.divide(x @ (self.A @ x), x @ (self.B @ x)))
+
+
+def unit_factor(matrix: Matrix | None) -> float:
+    """Return the power of two that brings the largest entry into [1, 2)."""
+    largest = 0.0 if matrix is None else largest_entry(matrix)
+    return math.ldexp(1.0, min(1 - math.frexp(largest)[1], 1023)) if largest else 1.0
+
+
+def _scaled(matrix: Matrix, factor: float) -> Matrix:
+    if factor == 1.0:
+        return matrix
+    if sp.issparse(matrix):
+        return sp.csr_array((factor * matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return factor * matrix

@@ -1,0 +1,15 @@
+"""Type names shared by both packages."""
+
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+# A float64 ndarray or CSR array. SciPy ships no type information for the second.
+Matrix: TypeAlias = Any
+# Nested lists, an array of any real dtype, or any SciPy sparse format.
+MatrixLike: TypeAlias = Any
+Convention: TypeAlias = Literal["eicp", "pareto"]

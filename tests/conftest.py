@@ -1,0 +1,27 @@
+import os
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def skip_outside_ci(reason):
+    if os.environ.get("CI"):
+        pytest.fail(f"{reason}, and CI must run this test")
+    pytest.skip(reason)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("ipopt") and find_spec("cyipopt") is None:
+        skip_outside_ci("cyipopt is not installed")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public test matrices, which is not part of the project."""
+    folder = Path(os.environ.get("EICP_TEST_DATA", SHARED_DATA))
+    if not folder.is_dir():
+        skip_outside_ci(f"the public test matrices are not in {folder}")
+    return folder
