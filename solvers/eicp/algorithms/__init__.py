@@ -1,0 +1,1 @@
+"""The named methods, one a file. `eicp.core.registry` lists them."""

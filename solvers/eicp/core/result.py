@@ -1,0 +1,85 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from os import PathLike
+from typing import Any
+
+from eicp_models.types import Convention, Vector
+
+
+class Status(StrEnum):
+    """Why a solve ended. Only `SOLVED` is a success."""
+
+    SOLVED = "solved"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    NO_SOLUTION = "no_solution"
+    STOPPED = "stopped"
+    NUMERICAL_ERROR = "numerical_error"
+
+    @property
+    def advice(self) -> str:
+        """What the status means, and what to try next."""
+        return _ADVICE[self]
+
+
+_ADVICE = {
+    Status.SOLVED: "The residual is within the tolerance.",
+    Status.STALLED: "Progress ended at a point that is no solution; try another x0, seed or method.",
+    Status.ITERATION_LIMIT: "The iteration limit was reached; raise max_iter, or go on from x with x0.",
+    Status.TIME_LIMIT: "The time limit was reached; raise time_limit, or go on from x with x0.",
+    Status.NO_SOLUTION: "It is proved that no solution exists.",
+    Status.STOPPED: "Stopped on request; go on from x with x0.",
+    Status.NUMERICAL_ERROR: "The method broke down in floating point; try another x0 or method.",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """The fields that all results share.
+
+    Attributes
+    ----------
+    x : (n,) ndarray
+        The best point found, whatever the status.
+    success : bool
+        Whether `residual <= tol`, and λ > 0 where that was asked.
+    seconds, setup_seconds : float
+        The whole call, and the part spent checking input and building models.
+    info : dict
+        The method's own counts.
+    """
+
+    success: bool
+    status: Status
+    message: str
+    residual: float
+    tol: float
+    method: str
+    iterations: int
+    seconds: float
+    setup_seconds: float
+    x: Vector = field(repr=False)
+    info: dict[str, Any] = field(repr=False)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result as .json, .npz or .mat; `eicp.load_result` reads it back."""
+        from eicp.storage import save_result
+
+        save_result(self, path)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AVEResult(Outcome):
+    """The answer to an absolute value equation."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(Outcome):
+    """The answer to an EiCP, for the caller's matrices and convention. x has Σ|x_i| = 1."""
+
+    eigenvalue: float
+    convention: Convention
+    w: Vector = field(repr=False)

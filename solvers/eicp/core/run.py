@@ -1,0 +1,208 @@
+"""One solve in progress: its limits, its counts, and the best point that the judge has seen."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eicp.core.options import check_number
+from eicp.core.result import Status
+from eicp_models import AVE, EiCP, InputError
+from eicp_models.types import Vector
+
+# A compiled loop returns to Python about this often, so that limits and Ctrl-C take effect.
+_BATCH_SECONDS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """What a callback receives after each iteration. `eigenvalue` is None for an AVE."""
+
+    iteration: int
+    eigenvalue: float | None
+    residual: float
+    seconds: float
+    x: Vector = field(repr=False)
+
+
+Callback = Callable[[Progress], Any]
+
+
+class Sampled(NamedTuple):
+    """A callback that is content with one call a batch, so that compiled loops keep their speed."""
+
+    callback: Callback
+
+    def __call__(self, progress: Progress) -> Any:
+        return self.callback(progress)
+
+
+class Halt(Exception):
+    """Unwinds a method when a limit is reached or the callback asks to stop."""
+
+    def __init__(self, status: Status) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+class Candidate(NamedTuple):
+    """A judged point, in the caller's scale and convention."""
+
+    x: Vector
+    eigenvalue: float | None
+    residual: float
+
+
+class Run:
+    """The link between a method and its caller.
+
+    A method calls `step` after each iteration, or batch of them, and returns once that says True. It
+    keeps its counts in `info` as it goes, because `step` may raise `Halt`. Eigenvalues passed in belong
+    to the standard form.
+    """
+
+    def __init__(
+        self,
+        problem: EiCP | AVE,
+        *,
+        tol: float = 1e-8,
+        x0: Vector | None = None,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        seed: int = 0,
+        positive: bool = False,
+        polish: bool = False,
+        callback: Callback | None = None,
+        started: float | None = None,
+    ) -> None:
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback must be a function of one argument, not {callback!r}.")
+        self.problem, self.x0, self.positive, self.polish = problem, x0, positive, polish
+        self.tol: float = check_number(tol, "tol", above=0)
+        self.seed: int = check_number(seed, "seed", whole=True, at_least=0)
+        self.max_iter = (
+            math.inf if max_iter is None else check_number(max_iter, "max_iter", whole=True, at_least=0)
+        )
+        self.started = perf_counter() if started is None else started
+        unlimited = time_limit is None or time_limit == math.inf
+        self._deadline = (
+            math.inf if unlimited else self.started + check_number(time_limit, "time_limit", at_least=0)
+        )
+        self.setup_seconds = self.seconds
+        self.iterations = 0
+        self.info: dict[str, Any] = {}
+        self.notes: list[str] = []  # sentences added to the result's message
+        self.best: Candidate | None = None
+        self._callback = callback
+        self._batch, self._batch_started = 4, perf_counter()
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The only source of randomness, so that a seed fixes the answer."""
+        return np.random.default_rng(self.seed)
+
+    @property
+    def seconds(self) -> float:
+        """The time since the call began."""
+        return perf_counter() - self.started
+
+    @property
+    def seconds_left(self) -> float:
+        """The time until the limit, or ∞."""
+        return self._deadline - perf_counter()
+
+    @property
+    def solved(self) -> bool:
+        """Whether the best point is a success."""
+        return self.best is not None and self._succeeds(self.best)
+
+    def start(self) -> Vector:
+        """Return a copy of x0, by default the barycentre of the simplex (zero for an AVE)."""
+        if self.x0 is not None:
+            return self.x0.copy()
+        return np.full(self.problem.n, 0.0 if isinstance(self.problem, AVE) else 1 / self.problem.n)
+
+    def offer(self, x: Vector, eigenvalue: float | None = None) -> Candidate:
+        """Judge a point, and keep it if it is the best so far. λ defaults to xᵀAx / xᵀBx."""
+        candidate = self._judge(x, eigenvalue)
+        if self.best is None or self._rank(candidate) < self._rank(self.best):
+            self.best = candidate
+        return candidate
+
+    def settle(self, x: Vector, eigenvalue: float | None = None) -> bool:
+        """Make a point the best one, even over a smaller residual; tell whether it is a success."""
+        self.best = self._judge(x, eigenvalue)
+        return self.solved
+
+    def step(
+        self, x: Vector, eigenvalue: float | None = None, count: int = 1, *, until_solved: bool = True
+    ) -> bool:
+        """Record `count` iterations that ended at x, and tell whether x is within the tolerance.
+
+        Raises `Halt` at a limit. A method that goes on past a small residual, for a stopping rule of its
+        own, passes `until_solved=False` so that the limits still hold there.
+        """
+        self.iterations += count
+        latest = self.offer(x, eigenvalue)
+        converged = latest.residual <= self.tol
+        if count and self._callback is not None:
+            progress = Progress(self.iterations, latest.eigenvalue, latest.residual, self.seconds, latest.x.copy())
+            if self._callback(progress):
+                raise Halt(Status.STOPPED)
+        if not (converged and until_solved):
+            self.check_limits()
+        return converged
+
+    def check_limits(self) -> None:
+        """Raise `Halt` if no iterations or no time are left."""
+        if self.iterations >= self.max_iter:
+            raise Halt(Status.ITERATION_LIMIT)
+        self.check_time()
+
+    def check_time(self) -> None:
+        """Raise `Halt` if no time is left. For long work inside one iteration."""
+        if self.seconds_left <= 0:
+            raise Halt(Status.TIME_LIMIT)
+
+    def batch(self) -> int:
+        """Return how many iterations a compiled loop may take before the next `step`.
+
+        It depends on the clock, so a loop's path must not depend on it.
+        """
+        self.check_limits()
+        if self._callback is not None and not isinstance(self._callback, Sampled):
+            return 1
+        now = perf_counter()
+        growth = _BATCH_SECONDS / max(now - self._batch_started, 1e-9)
+        self._batch = max(1, int(self._batch * min(growth, 4.0 if self._callback is None else 2.0)))
+        self._batch, self._batch_started = min(self._batch, 2**24), now
+        return int(min(self._batch, self.max_iter - self.iterations))
+
+    @contextmanager
+    def setup(self) -> Iterator[None]:
+        """Count the enclosed work, such as building a model, as set-up time."""
+        before = perf_counter()
+        try:
+            yield
+        finally:
+            self.setup_seconds += perf_counter() - before
+
+    def _judge(self, x: Vector, eigenvalue: float | None) -> Candidate:
+        if isinstance(self.problem, AVE):
+            return Candidate(x.copy(), None, self.problem.residual(x))
+        with np.errstate(all="ignore"):
+            x = x / np.abs(x).sum()
+        if eigenvalue is not None:
+            eigenvalue = self.problem.standard.to_caller(eigenvalue)
+        return Candidate(x, *self.problem.judge.measure(x, eigenvalue))
+
+    def _succeeds(self, candidate: Candidate) -> bool:
+        return candidate.residual <= self.tol and (not self.positive or (candidate.eigenvalue or 0.0) > 0)
+
+    def _rank(self, candidate: Candidate) -> tuple[bool, float]:
+        return not self._succeeds(candidate), candidate.residual

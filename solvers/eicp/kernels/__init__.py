@@ -1,0 +1,1 @@
+"""Compiled loops. They trust their input, which the entry points have checked."""

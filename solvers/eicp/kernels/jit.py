@@ -1,0 +1,29 @@
+"""How every kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Sums may be reordered and fused, which lets loops vectorise; NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract", "nsz"}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, with vectorised sums."""
+    return _compile(function, _REORDER)
+
+
+def exact_kernel(function: _Function) -> _Function:
+    """Compile on first use, rounding each operation as written."""
+    return _compile(function, False)
+
+
+def _compile(function: _Function, fastmath: set[str] | bool) -> _Function:
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return cast(_Function, numba.njit(cache=True, **settings)(function))
+    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
+        return cast(_Function, numba.njit(**settings)(function))
