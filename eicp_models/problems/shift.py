@@ -1,0 +1,56 @@
+"""Shifts of A by a multiple of B. They move every eigenvalue by that multiple and leave x and w alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eicp_models.errors import InputError
+from eicp_models.problems.definiteness import is_positive_definite
+from eicp_models.problems.matrices import absolute_row_sums
+from eicp_models.problems.standard import StandardForm
+from eicp_models.types import Matrix
+
+# With a unit diagonal, a smallest eigenvalue below this may be a rounded zero.
+_DEFINITE = 1e-13
+# Keeps xᵀ(A + σB)x / xᵀBx above a fifth of σ.
+_HEADROOM = 1.25
+_DOUBLINGS = 80
+
+
+def copositive_shift(problem: StandardForm) -> float:
+    """Return σ ≥ 0 with xᵀ(A + σB)x > 0 for every nonzero x of the cone, for a symmetric problem.
+
+    It is zero if A is positive definite, or if its diagonal outweighs its negative entries.
+    """
+    return _shift_until(_is_definite if problem.mixed else _is_evidently_copositive, problem.A, problem.B)
+
+
+def definite_shift(A: Matrix, B: Matrix) -> float:
+    """Return σ ≥ 0 with A + σB positive definite, for a symmetric pair with entries near 1; zero if A is."""
+    return _shift_until(_is_definite, A, B)
+
+
+def _shift_until(holds: Callable[[Matrix], bool], A: Matrix, B: Matrix) -> float:
+    if holds(A):
+        return 0.0
+    weighted = B.diagonal() > 0
+    shift = max(0.25, 2 * float(np.max(-A.diagonal()[weighted] / B.diagonal()[weighted])))
+    for _ in range(_DOUBLINGS):
+        if holds(A + shift * B):
+            return _HEADROOM * shift
+        shift *= 2
+    raise InputError(
+        "No multiple of B makes xᵀAx positive, because B is singular or nearly so; "
+        "use the Rayleigh formulation or the method 'auto'."
+    )
+
+
+def _is_definite(matrix: Matrix) -> bool:
+    return is_positive_definite(matrix, _DEFINITE)
+
+
+def _is_evidently_copositive(matrix: Matrix) -> bool:
+    """Positive entries only add to xᵀAx on the orthant, so dominating the negative ones is enough."""
+    sizes = absolute_row_sums(matrix)
+    negative = (sizes - matrix @ np.ones(len(sizes))) / 2
+    return bool(np.all(matrix.diagonal() > negative + _DEFINITE * sizes)) or _is_definite(matrix)
