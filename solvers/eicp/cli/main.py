@@ -1,0 +1,99 @@
+"""The entry point: pick a command, run it, and turn every expected failure into one message."""
+
+import argparse
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from eicp import __version__
+from eicp.cli.terminal import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, SPELL_OUT, announcing_compilation, note
+from eicp_models import InputError, limits
+
+# Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
+COMMANDS = {
+    "solve": "find one complementary eigenvalue and its vector",
+    "ave": "solve the absolute value equation Ax - |x| = b, or Ax + B|x| = b",
+    "spectrum": "find every complementary eigenvalue of a small problem",
+    "extreme": "find the largest or the smallest complementary eigenvalue, with a bound",
+    "compare": "run several methods on several problems, at equal accuracy",
+    "methods": "list the methods and their options",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    """Reports a bad command line like any other bad input."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status: 0 solved, 1 not solved, 2 bad input."""
+    _tolerate_narrow_encodings()
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except InputError as error:
+        return _refuse(str(error))
+    except MemoryError as error:
+        return _refuse(f"Out of memory{f' ({error})' if str(error) else ''}; the problem is too large for this.")
+    except KeyboardInterrupt:
+        note("interrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        _discard_output()
+        return BROKEN_PIPE
+    except OSError as error:  # such as a full disk behind a redirection
+        _discard_output()
+        return _refuse(f"{error}.")
+    return status
+
+
+def _dispatch(words: list[str]) -> int:
+    try:
+        args = _parse(words)
+    except SystemExit:  # after --help or --version
+        return 0
+    given = {limit: value for limit in limits.LIMITS if (value := getattr(args, limit.name, None)) is not None}
+    with limits.adjusted(given), announcing_compilation():
+        return int(import_module(f"eicp.cli.{words[0]}").run(args))
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    if not words or words[0] not in COMMANDS:
+        overview = _Parser(prog="eicp", description="Solve eigenvalue complementarity problems.")
+        overview.add_argument("--version", action="version", version=f"eicp {__version__}")
+        commands = overview.add_subparsers(title="commands", metavar="COMMAND")
+        for name, about in COMMANDS.items():
+            commands.add_parser(name, help=about)
+        overview.parse_args(words[:1])
+        overview.error(f"a command is needed: {', '.join(COMMANDS)}")
+    name, about = words[0], COMMANDS[words[0]]
+    # An abbreviated flag would stop working once another flag began with the same letters.
+    parser = _Parser(prog=f"eicp {name}", description=f"{about[0].upper()}{about[1:]}.", allow_abbrev=False)
+    import_module(f"eicp.cli.{name}").add_arguments(parser)
+    return parser.parse_intermixed_args(words[1:])
+
+
+def _refuse(message: str) -> int:
+    note("error: " + re.sub(r"\s*\n\s*", " ", message))
+    return BAD_INPUT
+
+
+def _tolerate_narrow_encodings() -> None:
+    """Spell out the symbols that the terminal's encoding lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
+
+
+def _discard_output() -> None:
+    """Keep Python's last flush of a failed standard output from printing a second error."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

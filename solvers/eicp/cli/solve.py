@@ -1,0 +1,31 @@
+"""`eicp solve A [B]`."""
+
+import argparse
+
+from eicp.cli.inputs import add_problem_arguments, load_problem, load_vector
+from eicp.cli.output import add_output_arguments, report
+from eicp.cli.settings import add_method_arguments, method_keywords
+from eicp.cli.terminal import progress_line
+from eicp.core.result import Result
+from eicp.core.solve import solve
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+    add_method_arguments(parser)
+    parser.add_argument("--positive", action="store_true", help="accept only λ > 0")
+    parser.add_argument(
+        "--polish", action=argparse.BooleanOptionalAction, help="finish on the support (default: for auto only)"
+    )
+    add_output_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    def work() -> Result:
+        keywords = method_keywords(args)
+        problem = load_problem(args)
+        x0 = None if args.x0 is None else load_vector(args.x0, args)
+        with progress_line() as callback:
+            return solve(problem, x0=x0, positive=args.positive, polish=args.polish, callback=callback, **keywords)
+
+    return report(args, work)
