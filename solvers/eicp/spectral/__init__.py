@@ -1,0 +1,5 @@
+"""All eigenvalues of an EiCP, and the extreme one with a proof."""
+
+from eicp.spectral.results import ExtremeResult, Spectrum
+
+__all__ = ["ExtremeResult", "Spectrum"]

@@ -1,0 +1,61 @@
+"""What `spectrum` and `extreme` return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, Literal
+
+from eicp.core.result import Result
+from eicp_models.types import Convention, Vector
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spectrum:
+    """The eigenvalues of an EiCP, for the caller's matrices and convention.
+
+    Attributes
+    ----------
+    eigenvalues : (m,) ndarray
+        Ascending and distinct.
+    errors : (m,) ndarray
+        How far rounding may have moved each eigenvalue.
+    solutions : sequence of Result
+        One for each eigenvalue.
+    complete : bool
+        Whether every support was decided, so that no eigenvalue is missing.
+    info : dict
+        Counts of the work done.
+    """
+
+    eigenvalues: Vector
+    errors: Vector = field(repr=False)
+    solutions: Sequence[Result] = field(repr=False)
+    complete: bool
+    convention: Convention
+    message: str
+    seconds: float
+    info: dict[str, Any] = field(repr=False)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the spectrum as .json, .npz or .mat; `eicp.load_result` reads it back."""
+        from eicp.storage import save_result
+
+        save_result(self, path)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ExtremeResult(Result):
+    """The best solution found at one end of the spectrum.
+
+    Attributes
+    ----------
+    which : {"largest", "smallest"}
+    bound : float
+        No eigenvalue lies beyond it. It is infinite where nothing is known.
+    proved : bool
+        Whether this is a solution and `bound` meets its eigenvalue within the relative gap asked for.
+    """
+
+    which: Literal["largest", "smallest"]
+    bound: float
+    proved: bool
