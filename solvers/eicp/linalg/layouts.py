@@ -1,0 +1,171 @@
+"""Three ways to store and factorize a matrix. Factorizing overwrites the packed array."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from eicp_models.types import Indices, Matrix, Vector
+
+
+class Factor(NamedTuple):
+    """A factorized M."""
+
+    solve: Callable[[Vector], Vector]
+    solve_transposed: Callable[[Vector], Vector]
+    determinant_sign: Callable[[], float]
+
+
+def _definite(solve: Callable[[Vector], Vector]) -> Factor:
+    return Factor(solve, solve, lambda: 1.0)
+
+
+def _pivoted_sign(pivots: Vector, swaps: Indices) -> float:
+    flips = np.count_nonzero(pivots < 0) + np.count_nonzero(swaps != np.arange(len(swaps)))
+    return -1.0 if flips % 2 else 1.0
+
+
+@dataclass(frozen=True)
+class Dense:
+    """LAPACK on the full square. It sees the transpose, which spares a copy."""
+
+    cost: float
+
+    def pack(self, matrix: Matrix) -> Vector:
+        return matrix.toarray(order="C") if sp.issparse(matrix) else np.array(matrix, order="C")
+
+    def add_diagonal(self, packed: Vector, diagonal: Vector) -> Vector:
+        packed.flat[:: len(packed) + 1] += diagonal
+        return packed
+
+    def cholesky(self, packed: Vector) -> Factor | None:
+        factor, failed = lapack.dpotrf(packed.T, lower=True, overwrite_a=True, clean=False)
+        if failed or not np.isfinite(factor[-1, -1]):
+            return None
+        return _definite(lambda b: lapack.dpotrs(factor, b, lower=True)[0])
+
+    def lu(self, packed: Vector) -> Factor | None:
+        factor, swaps, singular = lapack.dgetrf(packed.T, overwrite_a=True)
+        if singular:
+            return None
+        return Factor(
+            lambda b: lapack.dgetrs(factor, swaps, b, trans=1)[0],
+            lambda b: lapack.dgetrs(factor, swaps, b)[0],
+            lambda: _pivoted_sign(factor.diagonal(), swaps),
+        )
+
+
+@dataclass(frozen=True)
+class Banded:
+    """LAPACK on `width` diagonals each side of the main one. Unknown i is stored at `position[i]`."""
+
+    cost: float
+    width: int
+    position: Indices | None
+
+    def pack(self, matrix: Matrix) -> Vector:
+        entries = sp.coo_array(matrix)
+        rows, columns = entries.coords
+        if self.position is not None:
+            rows, columns = self.position[rows], self.position[columns]
+        packed = np.zeros((2 * self.width + 1, matrix.shape[0]), order="F")
+        packed[self.width + rows - columns, columns] = entries.data
+        return packed
+
+    def add_diagonal(self, packed: Vector, diagonal: Vector) -> Vector:
+        packed[self.width] += self._reordered(diagonal)
+        return packed
+
+    def cholesky(self, packed: Vector) -> Factor | None:
+        if self.width == 1:  # the tridiagonal routines are several times faster
+            pivots, multipliers, failed = lapack.dpttrf(packed[1], packed[2, :-1])
+            if failed or not np.isfinite(pivots[-1]):
+                return None
+            return _definite(self._solver(lambda b: lapack.dpttrs(pivots, multipliers, b)))
+        factor, failed = lapack.dpbtrf(packed[self.width :], lower=True)
+        if failed or not np.isfinite(factor[0, -1]):
+            return None
+        return _definite(self._solver(lambda b: lapack.dpbtrs(factor, b, lower=True)))
+
+    def lu(self, packed: Vector) -> Factor | None:
+        k = self.width
+        room = np.zeros((3 * k + 1, packed.shape[1]), order="F")  # row swaps fill k more diagonals
+        room[k:] = packed
+        factor, swaps, singular = lapack.dgbtrf(room, k, k, overwrite_ab=True)
+        if singular:
+            return None
+        return Factor(
+            self._solver(lambda b: lapack.dgbtrs(factor, k, k, b, swaps)),
+            self._solver(lambda b: lapack.dgbtrs(factor, k, k, b, swaps, trans=1)),
+            lambda: _pivoted_sign(factor[2 * k], swaps),
+        )
+
+    def _reordered(self, vector: Vector) -> Vector:
+        if self.position is None:
+            return vector
+        reordered = np.empty_like(vector)
+        reordered[self.position] = vector
+        return reordered
+
+    def _solver(self, routine: Callable[[Vector], tuple[Vector, int]]) -> Callable[[Vector], Vector]:
+        if self.position is None:
+            return lambda b: routine(b)[0]
+        return lambda b: routine(self._reordered(b))[0][self.position]
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """SuperLU with a fill-reducing ordering."""
+
+    cost: float
+
+    def pack(self, matrix: Matrix) -> Matrix:
+        return sp.csc_array(matrix)
+
+    def add_diagonal(self, packed: Matrix, diagonal: Vector) -> Matrix:
+        return packed + sp.diags_array(diagonal, format="csc")
+
+    def cholesky(self, packed: Matrix) -> Factor | None:
+        # Without row swaps, LU is Cholesky in disguise, and positive pivots mean definiteness.
+        if not np.all(packed.diagonal() > 0):
+            return None
+        factors = _superlu(
+            packed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+        )
+        if factors is None or not np.array_equal(factors.perm_r, factors.perm_c):
+            return None
+        return _definite(factors.solve) if np.all(factors.U.diagonal() > 0) else None
+
+    def lu(self, packed: Matrix) -> Factor | None:
+        factors = _superlu(packed)
+        if factors is None:
+            return None
+
+        def sign() -> float:
+            flips = np.count_nonzero(factors.U.diagonal() < 0) + _swaps_in(factors.perm_r[factors.perm_c])
+            return -1.0 if flips % 2 else 1.0
+
+        return Factor(factors.solve, lambda b: factors.solve(b, trans="T"), sign)
+
+
+Layout = Dense | Banded | Sparse
+
+
+def _superlu(matrix: Matrix, **settings: Any) -> Any:
+    if not np.isfinite(matrix.data).all():
+        return None
+    try:
+        return splu(matrix, **settings)
+    except RuntimeError:  # exactly singular
+        return None
+
+
+def _swaps_in(permutation: Indices) -> int:
+    n = len(permutation)
+    arrows = sp.csr_array((np.ones(n), permutation, np.arange(n + 1, dtype=permutation.dtype)), shape=(n, n))
+    return n - connected_components(arrows, directed=False, return_labels=False)
