@@ -5,19 +5,32 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from eicp.kernels.blas import dsymv, dsymv_address
 from eicp.kernels.jit import kernel
 from eicp_models.problems.matrices import is_diagonal
 from eicp_models.problems.standard import StandardForm
-from eicp_models.types import Matrix, Vector
+from eicp_models.types import Mask, Matrix, Vector
 
-IDENTITY, DIAGONAL, DENSE, CSR = range(4)
+IDENTITY, DIAGONAL, DENSE, CSR, BANDED = range(5)
+
+# A sparse matrix is stored by diagonals, whose products vectorise, if it fills most of a few of them.
+_MOST_DIAGONALS = 32
+_LEAST_FILL = 0.6
+# Rows of a banded product taken at once, so that they stay in the first-level cache.
+_BLOCK = 1024
+# Below this share of nonzeros in x, adding up the rows that they select beats a full product.
+_SPARSE_SHARE = 0.25
 
 
 class Operator(NamedTuple):
-    """factor · M, sharing the memory of M. Fields that a kind does not use are empty."""
+    """factor · M. Dense and CSR kinds share the memory of M. Fields that a kind does not use are empty.
+
+    The kth diagonal of a banded M lies `indices[k] − n` above the main one, and begins at `data[indptr[k]]`.
+    """
 
     kind: int
     factor: float
+    dsymv: int
     dense: np.ndarray
     data: np.ndarray
     indices: np.ndarray  # unsigned, which spares the check for negative indices
@@ -31,18 +44,21 @@ def as_operator(matrix: Matrix | None, factor: float = 1.0) -> Operator:
     indices = indptr = np.empty(0, dtype=np.uint32)
     if matrix is None:
         kind = IDENTITY
-    elif sp.issparse(matrix) and is_diagonal(matrix):
+    elif not sp.issparse(matrix):
+        kind, dense = DENSE, np.ascontiguousarray(matrix)
+    elif is_diagonal(matrix):
         kind, data = DIAGONAL, matrix.diagonal()
-    elif sp.issparse(matrix):
+    else:
         kind, data = CSR, matrix.data
         indices, indptr = _unsigned(matrix.indices, matrix.nnz), _unsigned(matrix.indptr, matrix.nnz)
-    else:
-        kind, dense = DENSE, np.ascontiguousarray(matrix)
-    return Operator(kind, float(factor), *map(_read_only, (dense, data, indices, indptr)))
+        if bands := _as_bands(matrix, indices, indptr):
+            kind, (data, indices, indptr) = BANDED, bands
+    address = dsymv_address() if kind == DENSE else 0
+    return Operator(kind, float(factor), address, *map(_read_only, (dense, data, indices, indptr)))
 
 
 def operators(problem: StandardForm) -> tuple[Operator, Operator]:
-    """Return the standard form's A and B, without copying A."""
+    """Return the standard form's A and B, without a scaled copy of A."""
     B = None if problem.given_B is None else problem.B
     return as_operator(problem.given_A, problem.a_factor), as_operator(B)
 
@@ -50,20 +66,23 @@ def operators(problem: StandardForm) -> tuple[Operator, Operator]:
 @kernel
 def apply(M: Operator, x: Vector, out: Vector) -> None:
     """out = Mx."""
-    if M.kind == CSR:
-        data, indices, indptr = M.data, M.indices, M.indptr
+    factor, data = M.factor, M.data
+    if M.kind == BANDED:
+        _banded_product(factor, data, M.indices, M.indptr, 1.0, x, out)
+    elif M.kind == CSR:
+        indices, indptr = M.indices, M.indptr
         for i in range(len(out)):
             total = 0.0
             for k in range(indptr[i], indptr[i + 1]):
                 total += data[k] * x[indices[k]]
-            out[i] = M.factor * total
+            out[i] = factor * total
     elif M.kind == DENSE:
         np.dot(M.dense, x, out)
         for i in range(len(out)):
-            out[i] *= M.factor
+            out[i] *= factor
     elif M.kind == DIAGONAL:
         for i in range(len(out)):
-            out[i] = M.factor * M.data[i] * x[i]
+            out[i] = factor * data[i] * x[i]
     else:
         for i in range(len(out)):
             out[i] = x[i]
@@ -72,19 +91,100 @@ def apply(M: Operator, x: Vector, out: Vector) -> None:
 @kernel
 def apply_transposed(M: Operator, x: Vector, out: Vector) -> None:
     """out = Mᵀx."""
-    if M.kind == CSR:
-        data, indices, indptr = M.data, M.indices, M.indptr
-        out[:] = 0.0
-        for i in range(len(x)):
-            weight = M.factor * x[i]
-            for k in range(indptr[i], indptr[i + 1]):
-                out[indices[k]] += data[k] * weight
+    if M.kind == BANDED:
+        _banded_product(M.factor, M.data, M.indices, M.indptr, -1.0, x, out)
+    elif M.kind == CSR:
+        _combine_rows(M, x, out)
     elif M.kind == DENSE:
         np.dot(x, M.dense, out)
         for i in range(len(out)):
             out[i] *= M.factor
     else:
         apply(M, x, out)
+
+
+@kernel
+def apply_symmetric(M: Operator, x: Vector, out: Vector) -> None:
+    """out = Mx for a symmetric M, reading as little of M as it can."""
+    if M.kind == DENSE or M.kind == CSR:
+        nonzeros = 0
+        for i in range(len(x)):
+            nonzeros += x[i] != 0.0
+        if nonzeros < _SPARSE_SHARE * len(x):
+            _combine_rows(M, x, out)
+            return
+    if M.kind == DENSE:
+        dsymv(M.dsymv, M.factor, M.dense, x, out)
+    else:
+        apply(M, x, out)
+
+
+@kernel
+def _combine_rows(M: Operator, x: Vector, out: Vector) -> None:
+    """out = Σ x_i (row i of M), skipping the zeros of x."""
+    dense, data, indices, indptr = M.dense, M.data, M.indices, M.indptr
+    for i in range(len(out)):
+        out[i] = 0.0
+    for i in range(len(x)):
+        if x[i] == 0.0:
+            continue
+        weight = M.factor * x[i]
+        if M.kind == DENSE:
+            for j in range(len(out)):
+                out[j] += dense[i, j] * weight
+        else:
+            for k in range(indptr[i], indptr[i + 1]):
+                out[indices[k]] += data[k] * weight
+
+
+@kernel
+def _banded_product(
+    factor: float, data: Vector, places: np.ndarray, starts: np.ndarray, side: float, x: Vector, out: Vector
+) -> None:
+    """out = Mx if `side` is 1, and Mᵀx if it is −1."""
+    n = len(x)
+    for top in range(0, n, _BLOCK):
+        bottom = min(top + _BLOCK, n)
+        for i in range(np.uint64(top), np.uint64(bottom)):
+            out[i] = 0.0
+        for k in range(len(places)):
+            offset = int(side) * (np.int64(places[k]) - n)
+            first, last = max(top, -offset), min(bottom, n - offset)
+            row, column = np.uint64(first), np.uint64(first + offset)
+            entry = np.uint64(np.int64(starts[k]) + first + min(offset, 0))
+            for i in range(np.uint64(max(last - first, 0))):
+                out[row + i] += factor * data[entry + i] * x[column + i]
+
+
+def _as_bands(matrix: Matrix, indices: np.ndarray, indptr: np.ndarray) -> tuple[np.ndarray, ...] | None:
+    """Return `data`, `indices` and `indptr` of the banded kind, if it suits. Mirrored diagonals are held once."""
+    n = matrix.shape[0]
+    if matrix.nnz > min(_MOST_DIAGONALS * n, 2**30) or matrix.shape[1] != n:
+        return None
+    occupied = np.zeros(2 * n, dtype=bool)
+    _mark_diagonals(_read_only(indices), _read_only(indptr), occupied)
+    offsets = np.flatnonzero(occupied) - n
+    if len(offsets) > _MOST_DIAGONALS or matrix.nnz < _LEAST_FILL * (n - np.abs(offsets)).sum():
+        return None
+    held: dict[int, Vector] = {}
+    starts: dict[int, int] = {}
+    for offset in offsets:
+        diagonal = matrix.diagonal(offset)
+        if -offset in held and np.array_equal(diagonal, held[-offset]):
+            starts[offset] = starts[-offset]
+        else:
+            starts[offset] = sum(map(len, held.values()))
+            held[offset] = diagonal
+    data = np.concatenate(list(held.values()))
+    return data, (offsets + n).astype(np.uint32), np.array(list(starts.values()), dtype=np.uint32)
+
+
+@kernel
+def _mark_diagonals(indices: np.ndarray, indptr: np.ndarray, occupied: Mask) -> None:
+    n = len(indptr) - 1
+    for i in range(n):
+        for k in range(indptr[i], indptr[i + 1]):
+            occupied[n + np.int64(indices[k]) - i] = True
 
 
 def _unsigned(indices: np.ndarray, entries: int) -> np.ndarray:
