@@ -1,0 +1,37 @@
+"""Matrices as Pyomo expressions. Only nonzero entries make terms."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import scipy.sparse as sp
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
+
+from eicp_models.problems.matrices import symmetric_part
+from eicp_models.types import Matrix, Vector
+
+# Pyomo's expressions and components share no useful static type.
+Expression: TypeAlias = Any
+
+
+def times(matrix: Matrix, x: Iterable[Expression]) -> list[Expression]:
+    """Return the entries of Mx."""
+    rows, variables = sp.csr_array(matrix), list(x)
+    # Overloaded operators, and the collector's passes over the new nodes, would take ten times as long.
+    with PauseGC():
+        factors = zip(rows.data.tolist(), map(variables.__getitem__, rows.indices.tolist()), strict=True)
+        terms = list(map(MonomialTermExpression, factors))
+    return [LinearExpression(terms[a:b]) if b > a else 0.0 for a, b in pairwise(rows.indptr.tolist())]
+
+
+def dot(vector: Vector, x: Iterable[Expression]) -> Expression:
+    """Return vᵀx."""
+    return times(vector[None, :], x)[0]
+
+
+def quadratic_form(matrix: Matrix, x: Iterable[Expression]) -> Expression:
+    """Return xᵀMx, with each product x_i x_j once."""
+    symmetric, variables = symmetric_part(matrix), list(x)
+    rows = times(sp.triu(symmetric) + sp.triu(symmetric, 1), variables)
+    return SumExpression([x_i * row for x_i, row in zip(variables, rows, strict=True)])

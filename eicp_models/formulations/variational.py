@@ -1,0 +1,114 @@
+"""The two programs of the variational inequality paper, for matrices that need not be symmetric."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from eicp_models.errors import InputError
+from eicp_models.formulations.algebra import dot, times
+from eicp_models.formulations.base import indexed, new_model, own_problem, refuse_mixed, starting_point
+from eicp_models.problems.eicp import EiCP
+from eicp_models.problems.inputs import as_square_matrix, as_vector
+from eicp_models.types import Convention, MatrixLike
+
+
+def gap(
+    A: MatrixLike | EiCP, B: MatrixLike = None, *, convention: Convention | None = None, x0: Any = None
+) -> pyo.ConcreteModel:
+    """Minimise the gap ξ subject to w = (λB − A)x ≥ −ξ and xᵀw = 0, with x on the unit simplex.
+
+    This is the paper's program (8), with λ and w as variables so that no constraint is more than quadratic.
+    Its minimum is 0, at the solutions of the EiCP; a local minimum with ξ > 0 is none.
+
+    Parameters
+    ----------
+    A, B, convention, x0
+        As for `eicp.solve`.
+
+    Returns
+    -------
+    ConcreteModel
+        With the variable `x[0] … x[n−1]`, and the caller's λ as the expression `eigenvalue`. The variables
+        `w`, `quotient` (λ) and `gap` (ξ) belong to the scaled matrices.
+
+    Examples
+    --------
+    >>> pyo.value(gap([[10, 20], [0, 30]]).eigenvalue)
+    30.0
+    """
+    problem = own_problem(A, B, convention)
+    refuse_mixed(problem, "gap")
+    form, start = problem.standard, starting_point(problem, x0)
+    if not form.definite:
+        raise InputError("The gap formulation needs a positive definite B; solve with method='auto'.")
+    quotient = form.quotient(start)
+    slack = quotient * (form.B @ start) - form.A @ start
+
+    model = new_model("gap", problem)
+    model.x = pyo.Var(model.indices, bounds=(0.0, None), initialize=indexed(start))
+    model.w = pyo.Var(model.indices, initialize=indexed(slack))
+    model.quotient = pyo.Var(initialize=quotient)
+    model.gap = pyo.Var(initialize=-float(slack.min()))
+    Ax, Bx = times(form.A, model.x.values()), times(form.B, model.x.values())
+
+    model.normalization = pyo.Constraint(expr=pyo.quicksum(model.x.values()) == 1)
+    model.define_w = pyo.Constraint(model.indices, rule=lambda m, i: m.w[i] == m.quotient * Bx[i] - Ax[i])
+    model.orthogonality = pyo.Constraint(expr=pyo.sum_product(model.x, model.w) == 0)
+    model.within_gap = pyo.Constraint(model.indices, rule=lambda m, i: m.w[i] + m.gap >= 0)
+    model.objective = pyo.Objective(expr=model.gap)
+    model.eigenvalue = pyo.Expression(expr=form.to_caller(1.0) * model.quotient)
+    return model
+
+
+def mlcp_node(M: MatrixLike, q: Any = None, *, rank_one: tuple[Any, Any] | None = None) -> pyo.ConcreteModel:
+    """Minimise xᵀw subject to w = q + Mx − te ≥ 0, with x on the unit simplex: the paper's program (26).
+
+    A minimum of 0 solves the mixed linear complementarity problem. The model is the root of the enumerative
+    tree; any other node is the same model after `x[i].fix(0)` and `w[j].fix(0)`.
+
+    Parameters
+    ----------
+    M : (n, n) array_like or sparse
+    q : (n,) array_like, optional
+        Zero by default.
+    rank_one : pair of (n,) array_like, optional
+        (u, v) puts M + uvᵀ in the place of M, without filling a sparse M.
+
+    Returns
+    -------
+    ConcreteModel
+        With the variables `x`, `w` and `multiplier` (t).
+
+    Examples
+    --------
+    >>> pyo.value(mlcp_node([[1, 0], [0, 3]]).objective)
+    0.5
+    """
+    if isinstance(M, EiCP):
+        raise InputError("mlcp_node takes the matrix M and the vector q of a linear problem, not an EiCP.")
+    M = as_square_matrix(M, "M")
+    n = M.shape[0]
+    q = np.zeros(n) if q is None else as_vector(q, "q", n)
+    start = np.full(n, 1 / n)
+
+    model = pyo.ConcreteModel("mlcp_node")
+    model.indices = pyo.RangeSet(0, n - 1)
+    model.x = pyo.Var(model.indices, bounds=(0.0, None), initialize=indexed(start))
+    affine = [q_i + row for q_i, row in zip(q.tolist(), times(M, model.x.values()), strict=True)]
+    at_start = q + M @ start
+    if rank_one is not None:
+        if not isinstance(rank_one, tuple | list) or len(rank_one) != 2:
+            raise InputError(f"rank_one must be a pair (u, v) of vectors of length {n}.")
+        u, v = (as_vector(vector, "rank_one", n) for vector in rank_one)
+        model.projection = pyo.Var(initialize=float(v @ start))
+        model.define_projection = pyo.Constraint(expr=model.projection == dot(v, model.x.values()))
+        affine = [row + u_i * model.projection for row, u_i in zip(affine, u.tolist(), strict=True)]
+        at_start += u * (v @ start)
+    model.multiplier = pyo.Var(initialize=float(at_start.min()))
+    model.w = pyo.Var(model.indices, bounds=(0.0, None), initialize=indexed(at_start - at_start.min()))
+
+    model.normalization = pyo.Constraint(expr=pyo.quicksum(model.x.values()) == 1)
+    model.define_w = pyo.Constraint(model.indices, rule=lambda m, i: m.w[i] == affine[i] - m.multiplier)
+    model.objective = pyo.Objective(expr=pyo.sum_product(model.x, model.w))
+    return model
