@@ -1,7 +1,7 @@
 """The judge's residual inside a compiled loop: when to stop, and which point was the best.
 
-Most iterates are no better than the best so far, and one row is enough to show it. The monitor remembers
-that row, so the usual iteration costs it a few operations instead of a pass over the vectors.
+Most iterates are no better than the best so far, and a few rows are enough to show it. The monitor
+remembers them, so the usual iteration costs it one short block instead of a pass over the vectors.
 """
 
 import math
@@ -16,17 +16,20 @@ from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Mask, Vector
 
 # Why a compiled loop returned.
-GOING, CONVERGED, STUCK, SHORT_STEP = range(4)
+GOING, CONVERGED, STUCK, SHORT_STEP, BROKEN = range(5)
 
 # A residual this small is rounding error, once so many iterations have failed to lower it.
 _ROUNDING = 1e-14
 _PATIENCE = 500
+_BLOCK = 128
+# The size given to the rows of a zero matrix.
+_TINY = 1e-300
 
 _RECORD = np.dtype([("residual", "f8"), ("iteration", "i8"), ("witness", "i8")], align=True)
 
 
 class Monitor(NamedTuple):
-    """The rows' sizes, and the best point. `record` holds its residual and iteration, and the row to try first."""
+    """The rows' sizes, and the best point. `record` holds its residual and iteration, and the rows to try first."""
 
     tol: float
     a_sums: Vector
@@ -48,8 +51,10 @@ def monitor_for(problem: StandardForm, tol: float) -> Monitor:
 
 @kernel
 def inspect(monitor: Monitor, point: Iterate) -> int:
-    """Keep the point, which has ‖x‖∞ ≤ 1, if it is the best so far; return GOING, CONVERGED or STUCK."""
+    """Keep the point, which has ‖x‖∞ ≤ 1, if it is the best so far; say whether to go on."""
     record, now = monitor.record, point.now
+    if not math.isfinite(now.eigenvalue):  # a finite λ vouches for every entry of x, Ax and Bx
+        return BROKEN
     if not _has_witness(monitor, point):
         residual = _residual(monitor, point)
         if residual <= monitor.tol and now.age > 0:
@@ -67,33 +72,48 @@ def inspect(monitor: Monitor, point: Iterate) -> int:
 
 @kernel
 def _has_witness(monitor: Monitor, point: Iterate) -> bool:
-    """Look for a row whose residual is surely above the record, from the last such row on."""
-    x, Ax, Bx, a_sums, b_sums, free = point.x, point.Ax, point.Bx, monitor.a_sums, monitor.b_sums, monitor.free
-    eigenvalue, level = point.now.eigenvalue, monitor.record.residual
-    floor = ROW_SCALE_FLOOR * (monitor.a_largest + abs(eigenvalue) * monitor.b_largest)
-    i = monitor.record.witness
-    for _ in range(len(x)):
-        w = eigenvalue * Bx[i] - Ax[i]
-        allowed = level * max(a_sums[i] + abs(eigenvalue) * b_sums[i], floor)
-        if w < -allowed or (w > allowed and (x[i] > level or free[i])):
-            monitor.record.witness = i
+    """Look for a block of rows whose residual is surely above the record, from the last such block on."""
+    n, record = len(point.x), monitor.record
+    row_bound = monitor.a_largest + abs(point.now.eigenvalue) * monitor.b_largest
+    for _ in range(0, n, _BLOCK):
+        first, last = record.witness, min(record.witness + _BLOCK, n)
+        if _worst_row(monitor, point, first, last, 1.0, row_bound) > record.residual:
             return True
-        i = i + 1 if i + 1 < len(x) else 0
+        record.witness = last % n
     return False
 
 
 @kernel
 def _residual(monitor: Monitor, point: Iterate) -> float:
+    x, a_sums, b_sums, size = point.x, monitor.a_sums, monitor.b_sums, abs(point.now.eigenvalue)
+    x_largest = row_largest = np.int64(0)
+    for i in range(len(x)):
+        x_largest = max(x_largest, _magnitude(x[i]))
+        row_largest = max(row_largest, _magnitude(a_sums[i] + size * b_sums[i]))
+    return _worst_row(monitor, point, np.int64(0), len(x), _value(x_largest), _value(row_largest))
+
+
+@kernel
+def _worst_row(
+    monitor: Monitor, point: Iterate, first: int, last: int, x_largest: float, row_largest: float
+) -> float:
+    """Return the residual of some rows. Upper bounds on the largest entry and row give a lower bound on it."""
     x, Ax, Bx, a_sums, b_sums, free = point.x, point.Ax, point.Bx, monitor.a_sums, monitor.b_sums, monitor.free
-    eigenvalue = point.now.eigenvalue
-    if not math.isfinite(eigenvalue):
-        return math.inf
-    x_largest = row_largest = worst = 0.0
-    for i in range(len(x)):
-        x_largest = max(x_largest, abs(x[i]))
-        row_largest = max(row_largest, a_sums[i] + abs(eigenvalue) * b_sums[i])
-    floor, x_scale = max(ROW_SCALE_FLOOR * row_largest, 1e-300), 1 / x_largest
-    for i in range(len(x)):
+    eigenvalue, floor, x_scale = point.now.eigenvalue, max(ROW_SCALE_FLOOR * row_largest, _TINY), 1 / x_largest
+    worst = np.int64(0)
+    for i in range(np.uint64(first), np.uint64(last)):
         error = (eigenvalue * Bx[i] - Ax[i]) / max(a_sums[i] + abs(eigenvalue) * b_sums[i], floor)
-        worst = max(worst, abs(error if free[i] else min(error, x[i] * x_scale)))
-    return worst
+        entry = x[i] * x_scale
+        worst = max(worst, _magnitude(error if free[i] | (error < entry) else entry))
+    return _value(worst)
+
+
+@kernel
+def _magnitude(value: float) -> np.int64:
+    """Return the bits of |value|. They order as the numbers do, and unlike those their maximum vectorises."""
+    return np.float64(abs(value)).view(np.int64)
+
+
+@kernel
+def _value(magnitude: np.int64) -> float:
+    return np.int64(magnitude).view(np.float64)

@@ -16,7 +16,7 @@ IDENTITY, DIAGONAL, DENSE, CSR, BANDED = range(5)
 # A sparse matrix is stored by diagonals, whose products vectorise, if it fills most of a few of them.
 _MOST_DIAGONALS = 32
 _LEAST_FILL = 0.6
-# Rows of a banded product taken at once, so that they stay in the first-level cache.
+# Columns of a banded product taken at once: they stay in the first-level cache, and are skipped where x is zero.
 _BLOCK = 1024
 # Below this share of nonzeros in x, adding up the rows that they select beats a full product.
 _SPARSE_SHARE = 0.25
@@ -106,14 +106,9 @@ def apply_transposed(M: Operator, x: Vector, out: Vector) -> None:
 @kernel
 def apply_symmetric(M: Operator, x: Vector, out: Vector) -> None:
     """out = Mx for a symmetric M, reading as little of M as it can."""
-    if M.kind == DENSE or M.kind == CSR:
-        nonzeros = 0
-        for i in range(len(x)):
-            nonzeros += x[i] != 0.0
-        if nonzeros < _SPARSE_SHARE * len(x):
-            _combine_rows(M, x, out)
-            return
-    if M.kind == DENSE:
+    if M.kind in (DENSE, CSR) and _nonzeros(x, 0, len(x)) < _SPARSE_SHARE * len(x):
+        _combine_rows(M, x, out)
+    elif M.kind == DENSE:
         dsymv(M.dsymv, M.factor, M.dense, x, out)
     else:
         apply(M, x, out)
@@ -143,17 +138,27 @@ def _banded_product(
 ) -> None:
     """out = Mx if `side` is 1, and Mᵀx if it is −1."""
     n = len(x)
-    for top in range(0, n, _BLOCK):
-        bottom = min(top + _BLOCK, n)
-        for i in range(np.uint64(top), np.uint64(bottom)):
-            out[i] = 0.0
+    for i in range(n):
+        out[i] = 0.0
+    for left in range(0, n, _BLOCK):
+        right = min(left + _BLOCK, n)
+        if x[left] == 0.0 and _nonzeros(x, left, right) == 0:
+            continue
         for k in range(len(places)):
             offset = int(side) * (np.int64(places[k]) - n)
-            first, last = max(top, -offset), min(bottom, n - offset)
-            row, column = np.uint64(first), np.uint64(first + offset)
-            entry = np.uint64(np.int64(starts[k]) + first + min(offset, 0))
+            first, last = max(left, offset), min(right, n + offset)
+            row, column = np.uint64(first - offset), np.uint64(first)
+            entry = np.uint64(np.int64(starts[k]) + first - max(offset, 0))
             for i in range(np.uint64(max(last - first, 0))):
                 out[row + i] += factor * data[entry + i] * x[column + i]
+
+
+@kernel
+def _nonzeros(x: Vector, first: int, last: int) -> int:
+    count = 0
+    for i in range(np.uint64(first), np.uint64(last)):
+        count += x[i] != 0.0
+    return count
 
 
 def _as_bands(matrix: Matrix, indices: np.ndarray, indptr: np.ndarray) -> tuple[np.ndarray, ...] | None:

@@ -7,7 +7,7 @@ from typing import Any
 from eicp.core.options import MethodOptions, option
 from eicp.core.result import Status
 from eicp.core.run import Run
-from eicp.kernels.monitor import CONVERGED, GOING, SHORT_STEP, monitor_for
+from eicp.kernels.monitor import BROKEN, CONVERGED, GOING, SHORT_STEP, monitor_for
 from eicp.kernels.quotient import iterate_at
 from eicp_models import InputError
 from eicp_models.problems.standard import StandardForm
@@ -50,4 +50,4 @@ def climb(
     if ending == SHORT_STEP and not run.solved:
         run.settle(x)
         run.notes.append("The step fell below step_tol; lower it, or leave it out to go on until tol.")
-    return Status.STALLED
+    return Status.NUMERICAL_ERROR if ending == BROKEN else Status.STALLED
