@@ -1,0 +1,1 @@
+"""Speed and reliability, each against a stated baseline."""

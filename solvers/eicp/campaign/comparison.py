@@ -1,0 +1,99 @@
+"""What `compare` returns."""
+
+from collections.abc import Iterable, Iterator
+from importlib.util import find_spec
+from typing import Any
+
+from eicp.campaign.output import tables
+from eicp.campaign.output.statistics import performance_ratios
+from eicp.campaign.rows import COLUMNS, Row, distinct
+from eicp_models import InputError
+from eicp_models.types import Vector
+
+
+class Comparison:
+    """The rows of a campaign. Iterate over it, index it by `[problem, method]`, or print it.
+
+    Attributes
+    ----------
+    rows : tuple of Row
+    problems, methods : list of str
+        Names and labels, in the order given.
+    settings : dict
+        tol, time_limit, seed, repeats and threads.
+    method_settings : dict
+        For each label, the method and what was passed to it.
+    environments : dict
+        The CPU and the versions, by the key that a row's `environment` holds.
+    """
+
+    def __init__(
+        self,
+        rows: Iterable[Row],
+        settings: dict[str, Any],
+        method_settings: dict[str, Any],
+        environments: dict[str, Any],
+    ) -> None:
+        self.rows = tuple(rows)
+        self.problems, self.methods = distinct(self.rows, "problem"), distinct(self.rows, "method")
+        self.settings, self.method_settings, self.environments = settings, method_settings, environments
+        self._by_key = {(row.problem, row.method): row for row in self.rows}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __getitem__(self, key: tuple[str, str] | int) -> Row:
+        return self.rows[key] if isinstance(key, int) else self._by_key[key]
+
+    def __repr__(self) -> str:
+        solved = sum(row.success for row in self.rows)
+        return f"Comparison({len(self.problems)} problems, {len(self.methods)} methods, {solved} runs solved)"
+
+    def __str__(self) -> str:
+        return f"{tables.caption(self.rows, self.settings['tol'])}\n\n{self.table()}\n\n{self.summary()}"
+
+    def select(self, **wanted: Any) -> "Comparison":
+        """Keep the rows whose fields have a given value, or one of a list: `select(kind="symmetric")`."""
+        for name in wanted:
+            if name not in COLUMNS:
+                raise InputError(f"A row has no field {name!r}; choose from {', '.join(COLUMNS)}.")
+        allowed = {name: v if isinstance(v, list | tuple | set | range) else [v] for name, v in wanted.items()}
+        kept = (row for row in self.rows if all(getattr(row, name) in values for name, values in allowed.items()))
+        return Comparison(kept, self.settings, self.method_settings, self.environments)
+
+    def table(self, show: str | Iterable[str] = "seconds", style: str = "text") -> str:
+        """Return a line for each problem and a column for each method; a run that failed shows its status.
+
+        Parameters
+        ----------
+        show : str, or several
+            "seconds", "setup_seconds", "solve_seconds", "iterations", "eigenvalue", "residual", or a key of
+            the rows' `info`.
+        style : {"text", "markdown", "latex"}
+        """
+        return tables.render(*tables.results(self.rows, [show] if isinstance(show, str) else list(show)), style)
+
+    def summary(self, style: str = "text") -> str:
+        """Return each method's success rate and speed, for each kind of problem. `style` is that of `table`."""
+        return tables.render(*tables.summary(self.rows), style)
+
+    def profile(self, measure: str = "seconds") -> dict[str, Vector]:
+        """Return each method's Dolan-Moré ratios, ascending: its cost over the best cost on each problem.
+
+        The ratio is ∞ where the method did not succeed. Methods that never ran, and problems on which none
+        ran, are left out. `measure` is "seconds", "solve_seconds" or "iterations".
+        """
+        return performance_ratios(self.rows, measure)
+
+    def to_frame(self) -> Any:
+        """Return a pandas frame with a line for each run."""
+        if find_spec("pandas") is None:
+            raise InputError("to_frame needs pandas; install the extra 'report' of eicp.")
+        import pandas as pd
+
+        frame = pd.DataFrame([[getattr(row, name) for name in COLUMNS] for row in self.rows], columns=COLUMNS)
+        floats = ("eigenvalue", "residual", "seconds", "setup_seconds", "solve_seconds")
+        return frame.astype({"n": "Int64", "iterations": "Int64"} | dict.fromkeys(floats, "float64"))

@@ -1,0 +1,116 @@
+"""Line charts as inline SVG, so that a report needs no plotting library, no script and no network."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import NamedTuple, Self
+
+from eicp.campaign.output.statistics import Curve
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#7f7f7f")
+_DASHES: tuple[tuple[int, ...], ...] = ((), (4, 2), (1, 2), (4, 2, 1, 2))
+_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 18, 10, 42
+_MOST_TICKS = 7
+
+
+class Pen(NamedTuple):
+    """How a method is drawn, the same in every chart. Dashes are in line widths."""
+
+    colour: str
+    dashes: tuple[int, ...]
+
+    @property
+    def svg(self) -> str:
+        pattern = " ".join(str(2 * length) for length in self.dashes) or "none"
+        return f'stroke="{self.colour}" stroke-dasharray="{pattern}"'
+
+
+def pens(methods: Sequence[str]) -> dict[str, Pen]:
+    """Give each method a colour, and a dash pattern once the colours repeat."""
+    count = len(_COLOURS)
+    return {name: Pen(_COLOURS[i % count], _DASHES[i // count % len(_DASHES)]) for i, name in enumerate(methods)}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A range with its ticks. Values outside it are drawn at its edge."""
+
+    title: str
+    low: float
+    high: float
+    ticks: dict[float, str]
+    logarithmic: bool = True
+
+    @classmethod
+    def share(cls, title: str) -> Self:
+        """A linear axis from 0% to 100%."""
+        return cls(title, -0.02, 1.02, {k / 4: f"{25 * k}%" for k in range(5)}, logarithmic=False)
+
+    @classmethod
+    def spanning(cls, title: str, values: Sequence[float], margin: float = 1.3) -> Self:
+        """A logarithmic axis that holds the positive values."""
+        positive = [value for value in values if value > 0] or [1.0]
+        low, high = min(positive) / margin, max(positive) * margin
+        high = max(high, 2.5 * low)  # wide enough for a tick
+        decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        stride = math.ceil((len(decades) - 1) / _MOST_TICKS)
+        leads = (1, 2, 5) if high / low < 200 else (1,)
+        marks = [float(f"{lead}e{power}") for power in decades if power % stride == 0 for lead in leads]
+        return cls(title, low, high, {mark: _tick_text(mark) for mark in marks if low <= mark <= high})
+
+    def place(self, value: float) -> float:
+        """Return the position of a value, from 0 to 1."""
+        scale = math.log if self.logarithmic else float
+        inside = min(max(value, self.low), self.high)
+        return (scale(inside) - scale(self.low)) / (scale(self.high) - scale(self.low))
+
+
+def _tick_text(value: float) -> str:
+    return f"{value:,g}" if 1e-3 <= value < 1e6 else f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e")
+
+
+def chart(
+    curves: dict[str, Curve],
+    x: Axis,
+    y: Axis,
+    styles: dict[str, Pen],
+    *,
+    size: tuple[int, int] = (540, 330),
+    dots: slice = slice(0),
+    level: float | None = None,
+) -> str:
+    """Draw a curve for each method. `dots` picks the points to mark, and `level` is a horizontal rule."""
+    width, height = size
+    right, bottom = width - _RIGHT, height - _BOTTOM
+
+    def across(value: float) -> float:
+        return round(_LEFT + x.place(value) * (right - _LEFT), 1)
+
+    def down(value: float) -> float:
+        return round(bottom - y.place(value) * (bottom - _TOP), 1)
+
+    parts = [f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{y.title} against {x.title}">']
+    for value, text in x.ticks.items():
+        parts.append(f'<path class="grid" d="M{across(value)} {_TOP}V{bottom}"/>')
+        parts.append(f'<text x="{across(value)}" y="{bottom + 16}">{text}</text>')
+    for value, text in y.ticks.items():
+        parts.append(f'<path class="grid" d="M{_LEFT} {down(value)}H{right}"/>')
+        parts.append(f'<text class="end" x="{_LEFT - 6}" y="{down(value) + 4:.1f}">{text}</text>')
+    parts.append(f'<path class="axis" d="M{_LEFT} {_TOP}V{bottom}H{right}"/>')
+    parts.append(f'<text x="{(_LEFT + right) / 2}" y="{height - 6}">{x.title}</text>')
+    parts.append(f'<text transform="translate(12 {(_TOP + bottom) / 2}) rotate(-90)">{y.title}</text>')
+    if level is not None:
+        parts.append(f'<path class="axis" stroke-dasharray="3 3" d="M{_LEFT} {down(level)}H{right}"/>')
+    for method, curve in reversed(curves.items()):  # the first method on top
+        points = [(across(a), down(b)) for a, b in curve]
+        path = " ".join(f"{a},{b}" for a, b in points)
+        marks = "".join(f'<circle cx="{a}" cy="{b}" r="3"/>' for a, b in points[dots])
+        parts.append(f'<g class="curve" fill="{styles[method].colour}"><title>{escape(method)}</title>')
+        parts.append(f'<polyline {styles[method].svg} points="{path}"/>{marks}</g>')
+    return "".join([*parts, "</svg>"])
+
+
+def swatch(pen: Pen) -> str:
+    """Draw a short stroke, for a legend."""
+    return f'<svg class="swatch" viewBox="0 0 26 10" aria-hidden="true"><path {pen.svg} d="M0 5H26"/></svg>'

@@ -1,0 +1,230 @@
+"""The report of a comparison: one HTML file that loads nothing and runs no script."""
+
+import json
+from collections.abc import Iterable
+from html import escape
+from importlib.resources import files
+
+from eicp.campaign.comparison import Comparison
+from eicp.campaign.output import statistics
+from eicp.campaign.output.charts import Axis, Pen, chart, pens, swatch
+from eicp.campaign.output.tables import number, status_text
+from eicp.campaign.rows import NOT_APPLICABLE, Row, distinct, grouped
+from eicp.campaign.running.environment import describe
+
+_TITLES = {
+    "symmetric": "Symmetric problems",
+    "asymmetric": "Asymmetric problems",
+    "ave": "Absolute value equations",
+}
+_MOST_HISTORIES = 12
+_LONGEST_OPEN = 15
+_SMALLEST_RESIDUAL = 1e-17  # where a residual of zero is drawn
+
+
+def render_report(comparison: Comparison) -> str:
+    """Return the page. Each kind of problem has its own section, as different methods can take it."""
+    styles, tol = pens(comparison.methods), comparison.settings["tol"]
+    kinds = {kind: rows for kind, rows in grouped(comparison, "kind").items() if any(r.attempted for r in rows)}
+    links = {kind: _TITLES[kind] for kind in kinds} | {"unsolved": "Runs not solved", "setup": "How it was run"}
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            "<title>Comparison of methods</title>",
+            f"<style>{files(__package__).joinpath('report.css').read_text()}</style></head><body>",
+            _heading(comparison),
+            "<nav>" + " ".join(f'<a href="#{key}">{text}</a>' for key, text in links.items()) + "</nav>",
+            *(_section(kind, rows, styles, tol) for kind, rows in kinds.items()),
+            _unsolved(comparison),
+            _setup(comparison),
+            "</body></html>\n",
+        ]
+    )
+
+
+def _heading(comparison: Comparison) -> str:
+    settings = comparison.settings
+    solved, ran = sum(row.success for row in comparison), sum(row.attempted for row in comparison)
+    facts = {
+        "problems": number(len(comparison.problems)),
+        "methods": number(len(comparison.methods)),
+        "runs solved": f"{solved:,} of {ran:,}",
+        "tolerance": f"{settings['tol']:g}",
+        "time limit": "none" if settings["time_limit"] is None else f"{settings['time_limit']:g} s",
+        **{name: str(settings[name]) for name in ("threads", "repeats", "seed")},
+    }
+    missing = len(comparison.problems) * len(comparison.methods) - len(comparison)
+    return (
+        "<h1>Comparison of methods</h1><dl class='facts'>"
+        + "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in facts.items())
+        + "</dl><p>A run is solved when the residual, recomputed from the original matrices by one function for "
+        "all methods, is within the tolerance. Times are set-up plus solve, without compilation.</p>"
+        + (f"<p class='failed'>Incomplete: {missing:,} runs have not been made.</p>" if missing else "")
+    )
+
+
+def _section(kind: str, rows: list[Row], styles: dict[str, Pen], tol: float) -> str:
+    standings = statistics.standings(rows)
+    methods = [standing.method for standing in standings]
+    legend = "".join(f"<span>{swatch(styles[method])}{escape(method)}</span>" for method in methods)
+    return "\n".join(
+        [
+            f'<h2 id="{kind}">{_TITLES[kind]} <small>({len(distinct(rows, "problem")):,})</small></h2>',
+            _success_rates(standings, styles),
+            f"<div><p class='legend'>{legend}</p>",
+            f"<div class='pair'>{_profile(rows, styles)}{_time_against_order(rows, styles)}</div>",
+            _histories(rows, styles, tol) + "</div>",
+            _results(rows, methods),
+        ]
+    )
+
+
+def _success_rates(standings: list[statistics.Standing], styles: dict[str, Pen]) -> str:
+    lines = []
+    for one in standings:
+        failures = ", ".join(f"{count} {status_text(status)}" for status, count in one.failures.most_common())
+        lines.append(
+            f"<td>{swatch(styles[one.method])}{escape(one.method)}</td>"
+            f"<td class='left'><span class='bar'><span style='width:{one.rate}'></span></span>{one.rate}</td>"
+            + _cells(one.tally, *map(number, (one.fastest, one.median_seconds, one.mean_ratio)))
+            + f"<td class='left failed'>{escape(failures)}</td>"
+        )
+    header = (
+        "<th>method</th><th class='left'>success rate</th>"
+        + _cells("solved", "fastest on", "median seconds", "time / best", tag="th")
+        + "<th class='left'>not solved</th>"
+    )
+    return _table(header, lines, "figures") + _note(
+        "The last two figures cover only the problems that the method solved. "
+        "Time / best is the geometric mean of its time over the fastest method's."
+    )
+
+
+def _profile(rows: list[Row], styles: dict[str, Pen]) -> str:
+    curves = statistics.profile_curves(statistics.performance_ratios(rows))
+    x = Axis.spanning("τ: time over the fastest method's", _coordinates(curves, 0), margin=1)
+    return (
+        "<figure><h3>Performance profile</h3>"
+        + chart(curves, x, Axis.share("problems solved within τ"), styles)
+        + _note("After Dolan and Moré. Higher is better: the left end shows speed, the right end reliability.")
+        + "</figure>"
+    )
+
+
+def _time_against_order(rows: list[Row], styles: dict[str, Pen]) -> str:
+    curves = statistics.time_by_order(rows)
+    x, y = (
+        Axis.spanning("order n", _coordinates(curves, 0), 1.15),
+        Axis.spanning("seconds", _coordinates(curves, 1)),
+    )
+    return (
+        "<figure><h3>Time against order</h3>"
+        + chart(curves, x, y, styles, dots=slice(None))
+        + _note("The median over the problems of each order that the method solved.")
+        + "</figure>"
+    )
+
+
+def _histories(rows: list[Row], styles: dict[str, Pen], tol: float) -> str:
+    traced = list(grouped((row for row in rows if row.history), "problem").items())
+    count = min(len(traced), _MOST_HISTORIES)
+    figures = []
+    for problem, own in (traced[k * len(traced) // count] for k in range(count)):
+        curves = {row.method: [(t, max(r, _SMALLEST_RESIDUAL)) for _, t, r in row.history] for row in own}
+        x = Axis.spanning("seconds", _coordinates(curves, 0))
+        y = Axis.spanning("residual", [*_coordinates(curves, 1), tol], margin=3)
+        drawing = chart(curves, x, y, styles, size=(360, 240), dots=slice(-1, None), level=tol)
+        figures.append(f"<figure><figcaption>{escape(problem)}</figcaption>{drawing}</figure>")
+    sample = (
+        f" {count} of {len(traced)} problems are shown; rows.jsonl has them all." if count < len(traced) else ""
+    )
+    about = "The dashed line is the tolerance, and a dot is the point that the method returned."
+    return (
+        "<h3>Residual histories</h3>"
+        + _note(about + sample if traced else "No method reported its iterations.")
+        + f"<div class='multiples'>{''.join(figures)}</div>"
+    )
+
+
+def _results(rows: list[Row], methods: list[str]) -> str:
+    lines = []
+    for problem, own in grouped(rows, "problem").items():
+        by_method = {row.method: row for row in own}
+        best = min((row.seconds or 0.0 for row in own if row.success), default=None)
+        cells = "".join(_result_cell(by_method.get(method), best) for method in methods)
+        lines.append(_cells(problem, number(own[0].n), own[0].convention or "") + cells)
+    header = _cells("problem", "n", "convention", *methods, tag="th")
+    about = "The fastest run is shaded. Point at a cell for its eigenvalue, residual, iterations and set-up time."
+    return f"<h3>Seconds for each problem</h3>{_note(about)}{_table(header, lines, 'figures')}"
+
+
+def _result_cell(row: Row | None, best: float | None) -> str:
+    if row is None:
+        return "<td></td>"
+    details = [] if row.eigenvalue is None else [f"eigenvalue {row.eigenvalue:.10g}"]
+    if row.residual is not None:
+        details.append(f"residual {row.residual:.1e}")
+        details.append(f"{number(row.iterations)} iterations, set-up {number(row.setup_seconds)} s")
+    if row.success:
+        style, text = "best" if row.seconds == best else "", number(row.seconds)
+    else:
+        style, text = "failed" if row.attempted else "absent", status_text(row.status)
+    return f'<td class="{style}" title="{escape(", ".join(details) or row.message)}">{escape(text)}</td>'
+
+
+def _unsolved(comparison: Comparison) -> str:
+    failed = [row for row in comparison if not row.success and row.status != NOT_APPLICABLE]
+    lines = [
+        _cells(row.problem, row.method, status_text(row.status), number(row.residual), row.message)
+        for row in failed
+    ]
+    misfits = [
+        _cells(method, number(len(own)), " ".join(distinct(own, "message")[:3]))
+        for method, own in grouped(comparison.select(status=NOT_APPLICABLE), "method").items()
+    ]
+    parts = ['<h2 id="unsolved">Runs not solved</h2>']
+    if lines:
+        header = _cells("problem", "method", "status", "residual", "message", tag="th")
+        parts.append(_folded(f"Failed ({len(lines):,})", _table(header, lines, "tight"), len(lines)))
+    if misfits:
+        header = _cells("method", "problems", "reason", tag="th")
+        parts.append(_folded("Methods that do not fit", _table(header, misfits, "tight"), len(misfits)))
+    return "\n".join(parts if lines or misfits else [*parts, "<p>Every run was solved.</p>"])
+
+
+def _setup(comparison: Comparison) -> str:
+    lines = []
+    for label in comparison.methods:
+        record = comparison.method_settings[label]
+        given = {name: value for name, value in record.items() if name not in ("method", "fingerprint")}
+        lines.append(
+            _cells(label, record["method"], json.dumps(given, ensure_ascii=False) if given else "defaults")
+        )
+    machines = "".join(f"<p>{escape(describe(record))}</p>" for record in comparison.environments.values())
+    mixed = "<p class='failed'>The runs span several environments, so their times may not compare.</p>"
+    return (
+        f'<h2 id="setup">How it was run</h2>{mixed if len(comparison.environments) > 1 else ""}{machines}'
+        + _table(_cells("label", "method", "settings", tag="th"), lines, "tight")
+    )
+
+
+def _coordinates(curves: dict[str, statistics.Curve], axis: int) -> list[float]:
+    return [point[axis] for curve in curves.values() for point in curve]
+
+
+def _cells(*texts: str, tag: str = "td") -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+
+def _table(header: str, lines: Iterable[str], style: str) -> str:
+    body = "\n".join(f"<tr>{line}</tr>" for line in lines)
+    return f"<div class='scroll'><table class='{style}'><thead><tr>{header}</tr></thead>\n{body}</table></div>"
+
+
+def _folded(title: str, content: str, length: int) -> str:
+    return f"<details{' open' if length <= _LONGEST_OPEN else ''}><summary>{title}</summary>{content}</details>"
+
+
+def _note(text: str) -> str:
+    return f"<p class='note'>{text}</p>"

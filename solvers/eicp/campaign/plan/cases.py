@@ -1,0 +1,164 @@
+"""The problems of a campaign: from what a caller names to checked, fingerprinted cases."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from numbers import Number
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from eicp.campaign.plan.fingerprint import fingerprint
+from eicp_models import AVE, EiCP, InputError, gallery
+from eicp_models.problems.eicp import as_problem
+from eicp_models.types import Convention
+
+Problem = EiCP | AVE
+Recipe = Callable[[], Problem]
+Opener = Callable[[str], Problem]
+
+# A larger problem is read again when its turn comes, so that a campaign need not fit in memory.
+_KEPT_ENTRIES = 250_000
+_MOST_IN_A_RANGE = 100_000
+_NOT_A_MATRIX = re.compile(r"\..*|(readme|licen[cs]e)(\..*)?|.*\.md", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A named problem. `facts` are its rows' kind, n and convention; `fault` says why it is unreadable."""
+
+    name: str
+    load: Recipe
+    fingerprint: str
+    facts: dict[str, Any]
+    fault: str | None = None
+
+
+def recipe(problem: Problem) -> partial[Any]:
+    """Return a picklable call that makes the problem anew, with nothing cached from an earlier solve."""
+    if isinstance(problem, AVE):
+        return partial(AVE, problem.A, problem.b, problem.B)
+    return partial(EiCP, problem.A, problem.B, convention=problem.convention, free=problem.free)
+
+
+def plan_cases(problems: Any, convention: Convention | None = None, opener: Opener | None = None) -> list[Case]:
+    """Check every problem now, before anything runs. `opener` reads one file or gallery name."""
+    opener = opener or partial(_open, convention=convention)
+    cases: dict[str, Case] = {}
+    for case in (case for name, source in _named(problems) for case in _cases(name, source, convention, opener)):
+        if cases.setdefault(case.name, case) is not case:
+            raise InputError(f"Two problems are named {case.name!r}; list it once, or name them in a dict.")
+    if not cases:
+        raise InputError("There are no problems to compare; pass matrices, files, folders or gallery names.")
+    return list(cases.values())
+
+
+def _named(problems: Any) -> list[tuple[str | None, Any]]:
+    if isinstance(problems, Mapping):
+        return [(str(name), source) for name, source in problems.items()]
+    if _is_text(problems) or _is_one_matrix(problems) or not isinstance(problems, Iterable):
+        problems = [problems]
+    sources = list(problems)
+    files = [os.fspath(source) for source in sources if _is_text(source)]
+    short = [Path(file).name for file in files]
+
+    def name(place: int, source: Any) -> str | None:
+        if not _is_text(source):
+            return f"problem {place}"
+        return os.fspath(source) if short.count(Path(source).name) > 1 and Path(source).exists() else None
+
+    return [(name(place, source), source) for place, source in enumerate(sources, 1)]
+
+
+def _is_text(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _is_one_matrix(value: Any) -> bool:
+    if isinstance(value, list) and value and isinstance(value[0], list) and value[0]:
+        return isinstance(value[0][0], Number)
+    return sp.issparse(value) or getattr(value, "ndim", None) == 2
+
+
+def _cases(name: str | None, source: Any, convention: Convention | None, opener: Opener) -> Iterator[Case]:
+    if not _is_text(source):
+        try:
+            problem = _as_problem(source, convention)
+        except InputError as error:
+            raise InputError(f"Problem {name!r}: {error}") from error
+        yield _case(str(name), lambda: problem)
+        return
+    text, prefix = os.fspath(source), "" if name is None else f"{name}/"
+    if text.startswith("gallery:"):
+        members = _gallery_members(text)
+        for member in members:
+            label = name if name is not None and len(members) == 1 else prefix + member.removeprefix("gallery:")
+            yield _case(label, partial(opener, member), built_from=member)
+    elif Path(text).is_dir():
+        yield from _folder_cases(Path(text), prefix, opener)
+    else:
+        yield _case(Path(text).name if name is None else name, partial(opener, text))
+
+
+def _folder_cases(folder: Path, prefix: str, opener: Opener) -> Iterator[Case]:
+    files = sorted(path for path in folder.iterdir() if path.is_file() and not _NOT_A_MATRIX.fullmatch(path.name))
+    if not files:
+        raise InputError(f"The folder {folder} holds no matrix files; its subfolders are not searched.")
+    for path in files:
+        load = partial(opener, str(path))
+        try:
+            yield _case(prefix + path.name, load)
+        except InputError as error:
+            yield Case(prefix + path.name, load, "", {}, fault=str(error).replace(str(path), path.name))
+
+
+def _gallery_members(text: str) -> list[str]:
+    """Expand the lists and ranges in gallery:FAMILIES:SIZES[:SEEDS]."""
+    families, *numbers = text.removeprefix("gallery:").split(":")
+    choices = [[number for part in listed.split(",") for number in _span(part)] for listed in numbers]
+    return [":".join(("gallery", *member)) for member in product(families.split(","), *choices)]
+
+
+def _span(text: str) -> list[str]:
+    if not (ends := re.fullmatch(r"(\d+)-(\d+)", text)):
+        return [text]
+    first, last = map(int, ends.groups())
+    if not 0 <= last - first < _MOST_IN_A_RANGE:
+        raise InputError(f"The range {text} must ascend and hold at most {_MOST_IN_A_RANGE:,} numbers.")
+    return [str(number) for number in range(first, last + 1)]
+
+
+def _case(name: str, load: Recipe, built_from: str | None = None) -> Case:
+    problem = load()
+    parts = recipe(problem)
+    # A gallery matrix is known by its name: its last bits depend on the BLAS that built it.
+    digest = fingerprint(built_from or parts.args, parts.keywords)
+    if isinstance(problem, AVE):
+        facts = {"kind": "ave", "n": problem.n}
+    else:
+        kind = "symmetric" if problem.symmetric else "asymmetric"
+        facts = {"kind": kind, "n": problem.n, "convention": problem.convention}
+    small = sum(np.size(part) for part in parts.args) <= _KEPT_ENTRIES
+    return Case(name, (lambda: problem) if small else load, digest, facts)
+
+
+def _open(text: str, convention: Convention | None) -> Problem:
+    from eicp_models.readers import read_matrix
+
+    if text.startswith("gallery:"):
+        return _as_problem(gallery.build(text), convention)
+    path, _, name = text.rpartition(":")
+    return _as_problem(read_matrix(path, name) if Path(path).is_file() else read_matrix(text), convention)
+
+
+def _as_problem(source: Any, convention: Convention | None) -> Problem:
+    if isinstance(source, AVE):
+        return source
+    if isinstance(source, tuple) and len(source) == 2 and _is_one_matrix(source[0]):
+        return as_problem(*source, convention=convention)
+    return as_problem(source, convention=convention)

@@ -1,0 +1,1 @@
+"""How one run is made and timed, in a process of its own."""

@@ -1,0 +1,33 @@
+"""What passes between a campaign and its workers."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from eicp.campaign.settings import Settings
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run, complete in itself: a worker needs no file and no registered method."""
+
+    problem: bytes  # a pickled `recipe`
+    method: bytes  # an entry's `parcel`
+    settings: Settings
+    limits: dict[str, str]  # the size limits in force, as environment variables
+    campaign: str
+    has_user_code: bool
+
+
+class Reply(NamedTuple):
+    """The fields of a `Row` that a run decides, and where it ran."""
+
+    fields: dict[str, Any]
+    environment: dict[str, Any] | None = None
+
+
+class Clock(Enum):
+    """A worker's word to the process that watches it for hangs."""
+
+    RESTART = auto()
+    PAUSE = auto()

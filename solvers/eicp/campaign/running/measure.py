@@ -1,0 +1,162 @@
+"""Time one method on one problem, leaving out compilation, imports and the cost of watching it."""
+
+import math
+import pickle
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from eicp.campaign.rows import ERROR, NOT_APPLICABLE, UNAVAILABLE, plain
+from eicp.campaign.running.job import Clock, Job
+from eicp.core.registry import REGISTRY, Method, lookup
+from eicp.core.result import Outcome
+from eicp.core.run import Progress, Sampled
+from eicp.core.solve import solve, solve_ave
+from eicp_models import AVE, InputError
+from eicp_models.problems.inputs import as_vector
+
+_WARM_UP_SECONDS = 0.25
+_MOST_ATTEMPTS = 3
+_HISTORY_POINTS = 100
+# A callback costs microseconds, so in a long run that calls it this seldom it stays below 1% of the time.
+_LONG_SECONDS, _SELDOM_PER_SECOND = 1.0, 1000
+
+
+class LoadWatcher(event.Listener):
+    """Notices imports, and Numba compiling or reading its cache, and keeps them off the hang clock."""
+
+    def __init__(self, tell: Callable[[Clock], None]) -> None:
+        self.tell, self.loads = tell, 0
+        self._depth = 0
+        self._sought: set[str] = set()
+        event.register("numba:compiler_lock", self)
+        sys.meta_path.insert(0, self)
+
+    def find_spec(self, name: str, *_: Any) -> None:
+        """Note the import, and leave it to the other finders."""
+        if name not in self._sought:
+            self._sought.add(name)
+            self.loads += 1
+            if not self._depth:
+                self.tell(Clock.RESTART)
+
+    def on_start(self, _: Any) -> None:
+        self.loads += 1
+        self._depth += 1
+        if self._depth == 1:
+            self.tell(Clock.PAUSE)
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.tell(Clock.RESTART)
+
+
+class _History:
+    """A callback that keeps evenly spaced iterations, and thins them as they pile up."""
+
+    def __init__(self) -> None:
+        self.calls, self._stride = 0, 1
+        self._points: list[tuple[int, float, float]] = []
+
+    def __call__(self, progress: Progress) -> None:
+        if self.calls % self._stride == 0:
+            self._points.append((int(progress.iteration), progress.seconds, progress.residual))
+            if len(self._points) == _HISTORY_POINTS:
+                self._points, self._stride = self._points[::2], 2 * self._stride
+        self.calls += 1
+
+    def ending_at(self, result: Outcome) -> tuple[tuple[int, float, float], ...]:
+        points = [*self._points, (result.iterations, result.seconds, result.residual)]
+        return tuple(point for point in points if math.isfinite(point[2]))
+
+
+class Stopwatch:
+    """Measures the jobs of one worker process."""
+
+    def __init__(self, watcher: LoadWatcher) -> None:
+        self._watcher = watcher
+        self._warm: set[tuple[str, bool]] = set()
+
+    def measure(self, job: Job) -> dict[str, Any]:
+        """Return the fields of the job's row. Whatever the method raises becomes such a row too."""
+        try:
+            own, keywords = pickle.loads(job.method)
+            with _registered(own):
+                return self._measure(job, keywords, own is not None)
+        except (Exception, SystemExit) as error:  # noqa: BLE001 (reported in the row)
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            where = f"in {place.name}, line {place.lineno}"
+            return {"status": ERROR, "message": f"{type(error).__name__}: {error} ({where})"}
+
+    def _measure(self, job: Job, keywords: dict[str, Any], own: bool) -> dict[str, Any]:
+        settings, build = job.settings, pickle.loads(job.problem)
+        problem = build()
+        ave = isinstance(problem, AVE)
+        method = lookup(keywords["method"], ave=ave)
+        if ave and (foreign := [name for name in ("polish", "positive") if name in keywords]):
+            return {"status": NOT_APPLICABLE, "message": f"An absolute value equation has no {foreign[0]}."}
+        if (x0 := keywords.get("x0")) is not None:
+            keywords["x0"] = as_vector(x0(problem) if callable(x0) else x0, "x0", problem.n)
+        keywords |= {"tol": settings.tol, "time_limit": settings.time_limit, "seed": settings.seed}
+        if method.needs_ipopt and method.available:
+            import_module("eicp.ipopt")
+        del problem
+
+        def call(**changes: Any) -> Outcome:
+            self._watcher.tell(Clock.PAUSE)
+            fresh = build(copy=False)  # so that no run profits from what an earlier one cached
+            self._watcher.tell(Clock.RESTART)
+            return solve_ave(fresh, **keywords | changes) if ave else solve(fresh, **keywords | changes)
+
+        try:
+            if not own and (method.name, ave) not in self._warm:
+                call(time_limit=min(_WARM_UP_SECONDS, settings.time_limit or _WARM_UP_SECONDS))
+                self._warm.add((method.name, ave))
+            return self._time(call, settings.repeats)
+        except InputError as error:
+            if own:
+                raise
+            return {"status": NOT_APPLICABLE if method.available else UNAVAILABLE, "message": str(error)}
+
+    def _time(self, call: Callable[..., Outcome], repeats: int) -> dict[str, Any]:
+        """Take the history from a watched run, and the time from runs that nothing slowed."""
+        for _ in range(_MOST_ATTEMPTS):
+            loads, history = self._watcher.loads, _History()
+            watched = call(callback=Sampled(history))
+            if settled := self._watcher.loads == loads:
+                break
+        seldom = watched.seconds > max(_LONG_SECONDS, history.calls / _SELDOM_PER_SECOND)
+        timed = [watched] if not watched.success or not history.calls or seldom else []
+        while len(timed) < repeats and watched.success:
+            timed.append(call())
+        result = sorted(timed, key=lambda run: run.seconds)[(len(timed) - 1) // 2]
+        caveat = "" if settled else " It compiles or imports on every call, and the times include that."
+        return {
+            "status": str(result.status),
+            "eigenvalue": getattr(result, "eigenvalue", None),
+            "residual": result.residual,
+            "iterations": result.iterations,
+            "setup_seconds": result.setup_seconds,
+            "solve_seconds": result.seconds - result.setup_seconds,
+            "message": result.message + caveat,
+            "info": plain(result.info),
+            "history": history.ending_at(watched) if history.calls else (),
+            "x": np.array(result.x),
+        }
+
+
+@contextmanager
+def _registered(method: Method | None) -> Iterator[None]:
+    before = list(REGISTRY)
+    REGISTRY.extend([] if method is None else [method])
+    try:
+        yield
+    finally:
+        REGISTRY[:] = before

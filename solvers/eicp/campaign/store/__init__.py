@@ -1,0 +1,1 @@
+"""A campaign's memory, and the folder that keeps it."""
