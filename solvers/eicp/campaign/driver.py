@@ -70,6 +70,13 @@ def compare(
     progress : bool
         Print a line for each run on standard error.
 
+    Raises
+    ------
+    InputError
+        Before anything runs: for bad input, and if `out` holds rows made with other settings or inputs.
+    KeyboardInterrupt
+        On Ctrl-C, with the finished rows as its attribute `result`.
+
     Examples
     --------
     >>> comparison = compare("gallery:fathy:10,20", {"SPG": "spg-rayleigh", "Newton": "newton"})
@@ -108,6 +115,9 @@ def run_campaign(
                     ledger.add(row)
                     if progress:
                         print(progress_text(row, count, len(wanted)), file=sys.stderr, flush=True)
+        except KeyboardInterrupt as interrupt:
+            interrupt.result = ledger.comparison(wanted)  # type: ignore[attr-defined]
+            raise
         finally:
             stop_workers(campaign)
             ledger.write_reports()

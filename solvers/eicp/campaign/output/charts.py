@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 from eicp.campaign.output.statistics import Curve
 
+SMALLEST_RESIDUAL = 1e-17  # where a residual of zero is drawn
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#7f7f7f")
 _DASHES: tuple[tuple[int, ...], ...] = ((), (4, 2), (1, 2), (4, 2, 1, 2))
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 18, 10, 42
@@ -57,7 +58,9 @@ class Axis:
         stride = math.ceil((len(decades) - 1) / _MOST_TICKS)
         leads = (1, 2, 5) if high / low < 200 else (1,)
         marks = [float(f"{lead}e{power}") for power in decades if power % stride == 0 for lead in leads]
-        return cls(title, low, high, {mark: _tick_text(mark) for mark in marks if low <= mark <= high})
+        marks = [mark for mark in marks if low <= mark <= high]
+        short = all(1e-4 <= mark < 1e6 for mark in marks)
+        return cls(title, low, high, {mark: f"{mark:,g}" if short else _scientific(mark) for mark in marks})
 
     def place(self, value: float) -> float:
         """Return the position of a value, from 0 to 1."""
@@ -66,8 +69,9 @@ class Axis:
         return (scale(inside) - scale(self.low)) / (scale(self.high) - scale(self.low))
 
 
-def _tick_text(value: float) -> str:
-    return f"{value:,g}" if 1e-3 <= value < 1e6 else f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e")
+def _scientific(value: float) -> str:
+    lead, power = f"{value:.0e}".split("e")
+    return f"{lead}e{int(power)}" if int(power) else lead
 
 
 def chart(
@@ -77,10 +81,10 @@ def chart(
     styles: dict[str, Pen],
     *,
     size: tuple[int, int] = (540, 330),
-    dots: slice = slice(0),
+    dots: dict[str, Curve] | None = None,
     level: float | None = None,
 ) -> str:
-    """Draw a curve for each method. `dots` picks the points to mark, and `level` is a horizontal rule."""
+    """Draw a curve for each method. `dots` are points to mark, and `level` is a horizontal rule."""
     width, height = size
     right, bottom = width - _RIGHT, height - _BOTTOM
 
@@ -103,9 +107,10 @@ def chart(
     if level is not None:
         parts.append(f'<path class="axis" stroke-dasharray="3 3" d="M{_LEFT} {down(level)}H{right}"/>')
     for method, curve in reversed(curves.items()):  # the first method on top
-        points = [(across(a), down(b)) for a, b in curve]
-        path = " ".join(f"{a},{b}" for a, b in points)
-        marks = "".join(f'<circle cx="{a}" cy="{b}" r="3"/>' for a, b in points[dots])
+        path = " ".join(f"{across(a)},{down(b)}" for a, b in curve)
+        marks = "".join(
+            f'<circle cx="{across(a)}" cy="{down(b)}" r="3"/>' for a, b in (dots or {}).get(method, ())
+        )
         parts.append(f'<g class="curve" fill="{styles[method].colour}"><title>{escape(method)}</title>')
         parts.append(f'<polyline {styles[method].svg} points="{path}"/>{marks}</g>')
     return "".join([*parts, "</svg>"])

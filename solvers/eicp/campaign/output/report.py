@@ -7,7 +7,7 @@ from importlib.resources import files
 
 from eicp.campaign.comparison import Comparison
 from eicp.campaign.output import statistics
-from eicp.campaign.output.charts import Axis, Pen, chart, pens, swatch
+from eicp.campaign.output.charts import SMALLEST_RESIDUAL, Axis, Pen, chart, pens, swatch
 from eicp.campaign.output.tables import number, status_text
 from eicp.campaign.rows import NOT_APPLICABLE, Row, distinct, grouped
 from eicp.campaign.running.environment import describe
@@ -19,7 +19,6 @@ _TITLES = {
 }
 _MOST_HISTORIES = 12
 _LONGEST_OPEN = 15
-_SMALLEST_RESIDUAL = 1e-17  # where a residual of zero is drawn
 
 
 def render_report(comparison: Comparison) -> str:
@@ -113,15 +112,15 @@ def _profile(rows: list[Row], styles: dict[str, Pen]) -> str:
 
 
 def _time_against_order(rows: list[Row], styles: dict[str, Pen]) -> str:
-    curves = statistics.time_by_order(rows)
-    x, y = (
-        Axis.spanning("order n", _coordinates(curves, 0), 1.15),
-        Axis.spanning("seconds", _coordinates(curves, 1)),
-    )
+    runs = statistics.times_by_order(rows)
+    if not runs:
+        return ""
+    x, y = Axis.spanning("order n", _coordinates(runs, 0), 1.15), Axis.spanning("seconds", _coordinates(runs, 1))
+    trends = {method: statistics.trend(points) for method, points in runs.items()}
     return (
-        "<figure><h3>Time against order</h3>"
-        + chart(curves, x, y, styles, dots=slice(None))
-        + _note("The median over the problems of each order that the method solved.")
+        "<figure class='scatter'><h3>Time against order</h3>"
+        + chart(trends, x, y, styles, dots=runs)
+        + _note("A dot is a solved run. A line joins a method's medians within each doubling of the order.")
         + "</figure>"
     )
 
@@ -131,10 +130,11 @@ def _histories(rows: list[Row], styles: dict[str, Pen], tol: float) -> str:
     count = min(len(traced), _MOST_HISTORIES)
     figures = []
     for problem, own in (traced[k * len(traced) // count] for k in range(count)):
-        curves = {row.method: [(t, max(r, _SMALLEST_RESIDUAL)) for _, t, r in row.history] for row in own}
+        curves = {row.method: [(t, max(r, SMALLEST_RESIDUAL)) for _, t, r in row.history] for row in own}
         x = Axis.spanning("seconds", _coordinates(curves, 0))
         y = Axis.spanning("residual", [*_coordinates(curves, 1), tol], margin=3)
-        drawing = chart(curves, x, y, styles, size=(360, 240), dots=slice(-1, None), level=tol)
+        ends = {method: curve[-1:] for method, curve in curves.items()}
+        drawing = chart(curves, x, y, styles, size=(360, 240), dots=ends, level=tol)
         figures.append(f"<figure><figcaption>{escape(problem)}</figcaption>{drawing}</figure>")
     sample = (
         f" {count} of {len(traced)} problems are shown; rows.jsonl has them all." if count < len(traced) else ""

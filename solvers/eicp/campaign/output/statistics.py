@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from itertools import groupby
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
@@ -45,12 +46,16 @@ def profile_curves(ratios: dict[str, Vector]) -> dict[str, Curve]:
     return curves
 
 
-def time_by_order(rows: Iterable[Row]) -> dict[str, Curve]:
-    """Return each method's median time at each order, over the runs that succeeded."""
-    return {
-        method: sorted((n, median(row.seconds or 0.0 for row in runs)) for n, runs in grouped(own, "n").items())
-        for method, own in grouped((row for row in rows if row.success), "method").items()
-    }
+def times_by_order(rows: Iterable[Row]) -> dict[str, Curve]:
+    """Return each method's (order, seconds), for the runs that succeeded."""
+    solved = grouped((row for row in rows if row.success), "method")
+    return {method: sorted((row.n or 1, row.seconds or 0.0) for row in own) for method, own in solved.items()}
+
+
+def trend(points: Curve) -> Curve:
+    """Return the medians of ascending points, within each doubling of the order."""
+    octaves = (zip(*octave, strict=True) for _, octave in groupby(points, lambda point: int(math.log2(point[0]))))
+    return [(median(orders), median(times)) for orders, times in octaves]
 
 
 class Standing(NamedTuple):

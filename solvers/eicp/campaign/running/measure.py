@@ -72,9 +72,10 @@ class _History:
                 self._points, self._stride = self._points[::2], 2 * self._stride
         self.calls += 1
 
-    def ending_at(self, result: Outcome) -> tuple[tuple[int, float, float], ...]:
-        points = [*self._points, (result.iterations, result.seconds, result.residual)]
-        return tuple(point for point in points if math.isfinite(point[2]))
+    def ending_at(self, watched: Outcome, seconds: float) -> tuple[tuple[int, float, float], ...]:
+        """Return the points and the watched run's last one, on a clock scaled to end at `seconds`."""
+        points = [*self._points, (watched.iterations, watched.seconds, watched.residual)]
+        return tuple((k, t / watched.seconds * seconds, r) for k, t, r in points if math.isfinite(r))
 
 
 class Stopwatch:
@@ -147,7 +148,7 @@ class Stopwatch:
             "solve_seconds": result.seconds - result.setup_seconds,
             "message": result.message + caveat,
             "info": plain(result.info),
-            "history": history.ending_at(watched) if history.calls else (),
+            "history": history.ending_at(watched, result.seconds) if history.calls else (),
             "x": np.array(result.x),
         }
 

@@ -171,11 +171,10 @@ def _acquire(job: Job) -> _Worker:
 def _release(worker: _Worker) -> None:
     with _lock:
         _busy.remove(worker)
-        if worker.alive:
-            _idle.append(worker)
-            worker.idle_timer = threading.Timer(_IDLE_SECONDS, _retire, [worker])
-            worker.idle_timer.daemon = True
-            worker.idle_timer.start()
+        _idle.append(worker)
+        worker.idle_timer = threading.Timer(_IDLE_SECONDS if worker.alive else 0, _retire, [worker])
+        worker.idle_timer.daemon = True
+        worker.idle_timer.start()
 
 
 def _retire(worker: _Worker) -> None:
