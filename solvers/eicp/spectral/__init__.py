@@ -1,5 +1,6 @@
 """All eigenvalues of an EiCP, and the extreme one with a proof."""
 
 from eicp.spectral.results import ExtremeResult, Spectrum
+from eicp.spectral.whole import spectrum
 
-__all__ = ["ExtremeResult", "Spectrum"]
+__all__ = ["ExtremeResult", "Spectrum", "spectrum"]

@@ -1,0 +1,66 @@
+"""The unit of parallel work: walk a stretch of supports, screen them, and examine what is left."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from eicp.spectral.examine import Examiner
+from eicp.spectral.findings import Findings, merge
+from eicp.spectral.graph import Graph
+from eicp.spectral.pencil import Pencil
+from eicp.spectral.screen import Screen
+from eicp.spectral.walk import Chunk, visit
+from eicp_models.types import Vector
+
+# The screen may pass everything, at many times the modelled cost, so the walk goes in portions.
+_PORTION_SECONDS = 0.015
+
+
+class Yield(NamedTuple):
+    """What came of a chunk. `rest` holds the part of it that is still to do."""
+
+    findings: Findings
+    counts: Counter[str]
+    seconds: float  # by the cost model
+    rest: list[Chunk]
+
+
+@dataclass(frozen=True, eq=False)
+class Worker:
+    """All that a process needs for any chunk. Budgets follow the cost model, so chunks end alike everywhere."""
+
+    pencil: Pencil
+    graph: Graph
+    screen: Screen | None
+    window: tuple[float, float]
+    costs: Vector  # by size, of a support that is walked
+    survivor_costs: Vector  # and of one that the screen passes
+    budget: float
+
+    def __call__(self, chunk: Chunk) -> Yield:
+        counts: Counter[str] = Counter()
+        waiting, heights = defaultdict(list), defaultdict[int, int](int)
+        walked = extra = 0.0
+        rest: Chunk | None = chunk
+        while rest is not None and walked + extra < self.budget:
+            visited = visit(self.graph, rest, self.window, self.costs, min(self.budget, _PORTION_SECONDS))
+            rest, walked = visited.rest, walked + visited.seconds
+            counts.update(ruled_out=visited.ruled_out, undecided=visited.too_large)
+            for supports, touched in visited.groups:
+                count, size = supports.shape
+                counts["supports"] += count
+                if self.screen is not None:
+                    kept = self.screen.survivors(supports)
+                    supports, touched = supports[kept], touched[kept]
+                    extra += len(supports) * self.survivor_costs[size]
+                if len(supports):
+                    waiting[size].append(supports)
+                    heights[size] = max(heights[size], int(touched.max()))
+
+        examiner = Examiner(self.pencil, self.window)
+        for size in sorted(waiting):
+            examiner.examine(np.concatenate(waiting[size]), heights[size])
+        counts["undecided"] += examiner.undecided
+        return Yield(merge(examiner.found), counts, walked, [] if rest is None else rest.split())

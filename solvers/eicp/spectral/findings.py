@@ -1,0 +1,105 @@
+"""Eigenvalues with their error bounds and sparse vectors, and how duplicates among them are merged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eicp_models.types import Indices, Mask, Vector
+
+# Merging so few takes no time, and keeps the count that progress shows current.
+_ALWAYS_MERGED = 5000
+
+
+def _none(dtype: type = float) -> np.ndarray:
+    return field(default_factory=lambda: np.empty(0, dtype))
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Solutions of a pencil. The vectors lie end to end in `members` and `entries`."""
+
+    values: Vector = _none()
+    errors: Vector = _none()
+    residuals: Vector = _none()  # no smaller than the judge's, up to rounding
+    sizes: Indices = _none(np.intp)
+    members: np.ndarray = _none(np.int32)
+    entries: Vector = _none()
+
+    @classmethod
+    def of(
+        cls, values: Vector, errors: Vector, residuals: Vector, supports: np.ndarray, x: np.ndarray
+    ) -> "Findings":
+        """Collect m solutions whose supports and entries are (m, k)."""
+        sizes = np.full(len(values), supports.shape[1])
+        return cls(values, errors, residuals, sizes, supports.astype(np.int32).ravel(), x.ravel())
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in vars(self).values())
+
+    @property
+    def firsts(self) -> Indices:
+        """Where each vector begins."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    def take(self, which: Indices | Mask) -> "Findings":
+        sizes = self.sizes[which]
+        places = np.repeat(self.firsts[which] - (np.cumsum(sizes) - sizes), sizes)
+        places += np.arange(len(places))
+        vectors = self.members[places], self.entries[places]
+        return Findings(self.values[which], self.errors[which], self.residuals[which], sizes, *vectors)
+
+
+class Collection:
+    """Findings as they arrive, merged often enough that duplicates take at most half of the memory."""
+
+    def __init__(self) -> None:
+        self._parts = [Findings()]
+        self.nbytes = 0
+
+    def __len__(self) -> int:
+        """The number of distinct eigenvalues at the last merge."""
+        return len(self._parts[0])
+
+    def add(self, findings: Findings) -> None:
+        self._parts.append(findings)
+        self.nbytes += findings.nbytes
+        if self.nbytes >= 2 * self._parts[0].nbytes or len(self) < _ALWAYS_MERGED:
+            self.merged()
+
+    def merged(self) -> Findings:
+        if len(self._parts) > 1:
+            self._parts = [merge(self._parts)]
+            self.nbytes = self._parts[0].nbytes
+        return self._parts[0]
+
+
+def merge(parts: Sequence[Findings]) -> Findings:
+    """Join findings, ascending, keeping the most accurate of those whose error bounds overlap."""
+    joined = Findings(
+        *map(np.concatenate, zip(*(vars(part).values() for part in [Findings(), *parts]), strict=True))
+    )
+    return joined.take(distinct(joined.values, joined.errors))
+
+
+def distinct(values: Vector, errors: Vector) -> Indices:
+    """Return the places of the values to keep, in ascending order of value.
+
+    A value is dropped only for a kept one that it overlaps, so a vague value never joins two sharp ones.
+    """
+    open_ = np.argsort(values - errors, kind="stable")
+    kept = [open_[:0]]
+    while open_.size:
+        value, error = values[open_], errors[open_]
+        begins = np.concatenate([[True], (value - error)[1:] > np.maximum.accumulate(value + error)[:-1]])
+        firsts, chain = np.flatnonzero(begins), np.cumsum(begins) - 1
+        sharpest = error == np.minimum.reduceat(error, firsts)[chain]
+        best = np.minimum.reduceat(np.where(sharpest, np.arange(len(open_)), len(open_)), firsts)
+        kept.append(open_[best])
+        open_ = open_[np.abs(value - value[best][chain]) > error + error[best][chain]]
+    places = np.concatenate(kept)
+    return places[np.argsort(values[places], kind="stable")]
