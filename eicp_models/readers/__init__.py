@@ -1,26 +1,64 @@
-"""Read matrices from files."""
+"""Read matrices from the files that users have, or say exactly why not."""
 
 from os import PathLike
 
-import numpy as np
-import scipy.sparse as sp
-
-from eicp_models.errors import InputError
+from eicp_models.readers.matrix_file import MatrixFile
+from eicp_models.readers.settings import Decimal, IndexBase, Labels, Layout, Settings, Triangle
 from eicp_models.types import Matrix
 
 __all__ = ["read_matrix"]
 
 
-def read_matrix(path: str | PathLike[str], name: str | None = None) -> Matrix:
-    """Read a Matrix Market file as a float64 ndarray or CSR array."""
-    from scipy.io import mmread
+def read_matrix(
+    path: str | PathLike[str],
+    name: str | None = None,
+    *,
+    layout: Layout | None = None,
+    index_base: IndexBase | None = None,
+    triangle: Triangle | None = None,
+    decimal: Decimal | None = None,
+    labels: Labels | None = None,
+) -> Matrix:
+    """Read a matrix, or a vector as a row or a column. The format is recognised by content.
 
-    if name is not None:
-        raise InputError(f"{path}: holds one matrix without a name, so {name!r} selects nothing.")
-    try:
-        matrix = mmread(path)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from error
-    if np.iscomplexobj(matrix):
-        raise InputError(f"{path}: the matrix is complex, and the problem is real.")
-    return sp.csr_array(matrix, dtype=np.float64) if sp.issparse(matrix) else matrix.astype(np.float64)
+    It takes Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB, Octave, NumPy and .xlsx files, text
+    tables, triplets, and Abaqus and CalculiX exports, compressed with gzip or bzip2 or not. The keywords
+    are needed only where a file is ambiguous, and the error then names the one to pass.
+
+    Parameters
+    ----------
+    path : str or path
+    name : str, optional
+        The variable, struct field ("Problem.A") or sheet, in a file that holds several.
+    layout : {"table", "triplets"}, optional
+        Whether a line of a plain table is a row of the matrix, or one entry with its position.
+    index_base : {0, 1}, optional
+        The number of the first row and column in triplets.
+    triangle : {"mirror", "keep"}, optional
+        Whether a lone triangle is half of a symmetric matrix, or the whole matrix.
+    decimal : {"point", "comma"}, optional
+        The decimal mark of a table.
+    labels : {"none", "header", "index", "both"}, optional
+        Whether a table's first row and first column of numbers are labels.
+
+    Returns
+    -------
+    ndarray or scipy.sparse.csr_array
+        Two-dimensional, finite and float64; sparse if the file is.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the line where there is one, and the cause.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "A.csv")
+    ...     _ = path.write_text("left;right\\n2,5;-1\\n-1;3\\n")
+    ...     read_matrix(path).tolist()
+    [[2.5, -1.0], [-1.0, 3.0]]
+    """
+    file = MatrixFile(path, Settings(layout, index_base, triangle, decimal, labels))
+    return file.load(file.choose(name))

@@ -1,24 +1,37 @@
 """The arguments that name problems, shared by the commands."""
 
 import argparse
+import os
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from eicp.cli.terminal import note
+from eicp.storage import result_in
 from eicp_models import AVE, EiCP, InputError, gallery, limits
-from eicp_models.readers import read_matrix
-from eicp_models.types import Matrix, Vector
+from eicp_models.readers.faults import blaming
+from eicp_models.readers.operands import OperandReader, split_operand
+from eicp_models.readers.settings import CHOICES, Settings, flag
+from eicp_models.readers.source import read_bytes
+from eicp_models.types import Convention, Matrix, Vector
 
 OPERAND_FORMS = "a file, FILE:NAME, or gallery:FAMILY:SIZE[:SEED]"
+
+_SETTLES = {
+    "layout": "whether a line of a plain table is a row of the matrix, or one entry with its position",
+    "index_base": "the number of the first row and column in triplets",
+    "triangle": "whether a lone triangle is half of a symmetric matrix, or the whole matrix",
+    "decimal": "the decimal mark of a table",
+    "labels": "whether a table's first row (header) and first column (index) of numbers are labels",
+}
+_INDEX_LIST = re.compile(r"[0-9]{1,18}(-[0-9]{1,18})?(,[0-9]{1,18}(-[0-9]{1,18})?)*")
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     """Add A, B, --convention, --free and the reading flags, for `load_problem`."""
     parser.add_argument("A", help=OPERAND_FORMS)
-    parser.add_argument("B", nargs="?", help="positive definite; the identity by default")
+    parser.add_argument("B", nargs="?", help="positive definite; by default the B in A's file, or the identity")
     add_convention_arguments(parser)
     add_reading_arguments(parser)
 
@@ -33,6 +46,9 @@ def add_convention_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that settle ambiguous files, and the size limits."""
+    group = parser.add_argument_group("ambiguous files (a message names the flag when it is needed)")
+    for name, choices in CHOICES.items():
+        group.add_argument(flag(name), type=type(choices[0]), choices=choices, help=_SETTLES[name])
     group = parser.add_argument_group("size limits")
     for limit in limits.LIMITS:
         group.add_argument(limit.flag, metavar="N", help=f"{limit.about} (default {limit.default:,})")
@@ -48,54 +64,103 @@ def load_problem(args: argparse.Namespace) -> EiCP:
 
 def load_instance(operand: str, args: argparse.Namespace, second: str | None = None) -> EiCP | AVE:
     """Return the whole problem that an operand stands for, under --convention and --free if given."""
-    first = load_operand(operand, args)
-    convention, free = getattr(args, "convention", None), getattr(args, "free", None)
-    if isinstance(first, EiCP | AVE) and second is not None:
-        raise InputError(f"{operand} is a whole problem, so it takes no second matrix.")
-    if isinstance(first, AVE):
-        if convention is not None or free is not None:
+    reader = _reader(args)
+    A, B = _load_pair(reader, operand, second)
+    if isinstance(A, AVE):
+        if args.convention is not None or args.free is not None:
             raise InputError(f"{operand} is an absolute value equation, which has no --convention or --free.")
-        return first
-    if isinstance(first, EiCP):
-        if convention in (None, first.convention) and free is None:
-            return first
-        mask = first.free if free is None else _load_free(free, first.n, args)
-        return EiCP(first.A, first.B, convention=convention or first.convention, free=mask, copy=False)
-    B = None if second is None else load_matrix(second, args)
-    indices = None if free is None else _load_free(free, first.shape[0], args)
-    return EiCP(first, B, convention=convention or "eicp", free=indices, copy=False)
+        return A
+    convention: Convention = args.convention or "eicp"
+    free = None
+    if isinstance(A, EiCP):
+        if args.convention in (None, A.convention) and args.free is None:
+            return A
+        A, B, convention, free = A.A, A.B, args.convention or A.convention, A.free
+    if args.free is not None:
+        free = _load_free(reader, args.free, A.shape[0])
+    with blaming(" and ".join(filter(None, [operand, second]))):
+        return EiCP(A, B, convention=convention, free=free, copy=False)
 
 
-def load_operand(operand: str, args: argparse.Namespace) -> Matrix | EiCP | AVE:
-    """Return the matrix in a file, or the matrix, EiCP or AVE from the gallery."""
-    if operand.startswith("gallery:"):
-        return gallery.build(operand)
-    return read_matrix(*_split(operand))
+def load_equation(args: argparse.Namespace) -> AVE:
+    """Return the absolute value equation that the arguments A, b and B describe."""
+    reader = _reader(args)
+    if args.b is None and not _is_gallery(args.A):
+        A, b, B = reader.equation(args.A)
+    elif args.b is None:
+        equation = gallery.build(args.A)
+        if not isinstance(equation, AVE):
+            raise InputError(
+                f"The right-hand side is missing; name b after {args.A}, or use gallery:ave_random:N."
+            )
+        return equation
+    else:
+        A, B = _load_pair(reader, args.A, args.B)
+        if isinstance(A, EiCP | AVE):
+            raise InputError(f"{args.A} is a whole problem, where one matrix is needed.")
+        b = reader.vector(args.b, "b")
+    with blaming(" and ".join(filter(None, [args.A, args.b, args.B]))):
+        return AVE(A, b, B, copy=False)
 
 
-def load_matrix(operand: str, args: argparse.Namespace) -> Matrix:
-    """Return one matrix."""
-    matrix = load_operand(operand, args)
+def load_start(args: argparse.Namespace, n: int) -> Vector | None:
+    """Return --x0: a vector, or the x of a saved result."""
+    if args.x0 is None:
+        return None
+    path, name = split_operand(args.x0)
+    with blaming(path):
+        data = read_bytes(path)
+        saved = result_in(data) if name is None else None
+        if saved is not None and not hasattr(saved, "x"):
+            raise InputError("a spectrum holds several vectors, and --x0 needs one; save one of its solutions.")
+    if saved is None:
+        reader = _reader(args)
+        reader.open(args.x0, data)
+    x0 = reader.vector(args.x0, "x0") if saved is None else saved.x
+    if len(x0) != n:
+        raise InputError(f"{args.x0}: x0 has length {len(x0)}, but the problem has order {n}.")
+    return x0
+
+
+def _reader(args: argparse.Namespace) -> OperandReader:
+    return OperandReader(Settings(**{name: getattr(args, name) for name in CHOICES}), note)
+
+
+def _is_gallery(operand: str | None) -> bool:
+    return operand is not None and operand.startswith("gallery:")
+
+
+def _load_pair(reader: OperandReader, first: str, second: str | None) -> tuple[Any, Matrix | None]:
+    """Return A and B. Without a second operand, the gallery may give a whole problem in place of A."""
+    if not (_is_gallery(first) or _is_gallery(second)):
+        return reader.pair(first, second)
+    if second is None:
+        return gallery.build(first), None
+    return _load_matrix(reader, first, "A"), _load_matrix(reader, second, "B")
+
+
+def _load_matrix(reader: OperandReader, operand: str, role: str) -> Matrix:
+    matrix = gallery.build(operand) if _is_gallery(operand) else reader.matrix(operand, role)
     if isinstance(matrix, EiCP | AVE):
         raise InputError(f"{operand} is a whole problem, where one matrix is needed.")
     return matrix
 
 
-def load_vector(operand: str, args: argparse.Namespace) -> Vector:
-    """Return a row or a column."""
-    matrix = load_matrix(operand, args)
-    if 1 not in matrix.shape:
-        raise InputError(f"{operand}: a row or a column is needed, but the shape is {matrix.shape}.")
-    return (matrix.toarray() if sp.issparse(matrix) else matrix).ravel()
-
-
-def _split(operand: str) -> tuple[str, str | None]:
-    path, _, name = operand.rpartition(":")
-    return (path, name) if path and Path(path).is_file() else (operand, None)
-
-
-def _load_free(text: str, n: int, args: argparse.Namespace) -> Any:
-    if not re.fullmatch(r"\d+(-\d+)?(,\d+(-\d+)?)*", text):
-        return load_vector(text, args)
-    spans = [[int(end) for end in part.split("-")] for part in text.split(",")]
-    return np.concatenate([np.arange(span[0], min(span[-1], n) + 1) for span in spans])
+def _load_free(reader: OperandReader, text: str, n: int) -> np.ndarray:
+    """Return a mask or indices, from a list such as 0,2,5-9 or from a file."""
+    if _INDEX_LIST.fullmatch(listed := re.sub(r"\s*,\s*|\s+", ",", text.strip())):
+        mask = np.zeros(n, dtype=bool)
+        for part in listed.split(","):
+            first, last = (int(end) for end in (part.partition("-")[0], part.rpartition("-")[2]))
+            if not first <= last < n:
+                raise InputError(f"--free {part} is out of range; indices count upwards from 0 to {n - 1}.")
+            mask[first : last + 1] = True
+        return mask
+    if not os.path.exists(split_operand(text)[0]):  # noqa: PTH110 (Path.exists can raise)
+        raise InputError(f"--free {text} is neither a file nor a list of indices such as 0,2,5-9.")
+    values = reader.vector(text, "free")
+    if len(values) != n or not np.isin(values, (0, 1)).all():
+        return values
+    if set(values) == set(range(n)):
+        raise InputError(f"{text}: this is ambiguous, a mask or a list of indices; give the indices to --free.")
+    return values.astype(bool)

@@ -1,6 +1,7 @@
 """Show and save what a command found."""
 
 import argparse
+import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 from eicp.cli.terminal import INTERRUPTED, NOT_SOLVED, SOLVED, note
 from eicp.core.result import Outcome, Result
 from eicp.storage import require_writable, save_result, to_json
+from eicp_models import InputError
+from eicp_models.readers.operands import split_operand
 from eicp_models.types import Convention, Vector
 
 _SHOWN_ENTRIES = 8
@@ -71,6 +74,7 @@ def report(
     """
     if args.output is not None:
         require_writable(args.output)
+        _require_inputs_spared(args)
     try:
         result = work()
         status = SOLVED if succeeded(result) else NOT_SOLVED
@@ -85,3 +89,10 @@ def report(
     finally:  # a failed save must not lose the answer
         print(to_json(result) if args.json else describe(result))
     return status
+
+
+def _require_inputs_spared(args: argparse.Namespace) -> None:
+    """Refuse to save over a file of the problem. Saving over --x0 is how a solve is continued."""
+    operands = filter(None, (getattr(args, name, None) for name in ("A", "B", "b", "free")))
+    if any(os.path.realpath(split_operand(operand)[0]) == os.path.realpath(args.output) for operand in operands):
+        raise InputError(f"--output {args.output} would overwrite the input; choose another name.")

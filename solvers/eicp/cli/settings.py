@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
+from eicp.core.registry import lookup
 from eicp_models import InputError
 
 
@@ -26,10 +27,12 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
     add_budget_arguments(parser)
 
 
-def method_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords that `solve` and `solve_ave` share."""
+def method_keywords(args: argparse.Namespace, *, ave: bool) -> dict[str, Any]:
+    """Return the keywords that `solve` and `solve_ave` share. A typing error shows before any file is read."""
+    options = parse_options(args.option)
+    lookup(args.method, ave=ave).options_type.parse(options, args.method)
     names = ("method", "tol", "max_iter", "time_limit", "seed")
-    return {name: getattr(args, name) for name in names} | {"options": parse_options(args.option)}
+    return {name: getattr(args, name) for name in names} | {"options": options}
 
 
 def parse_options(assignments: Iterable[str]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from eicp.cli.inputs import add_problem_arguments, load_problem, load_vector
+from eicp.cli.inputs import add_problem_arguments, load_problem, load_start
 from eicp.cli.output import add_output_arguments, report
 from eicp.cli.settings import add_method_arguments, method_keywords
 from eicp.cli.terminal import progress_line
@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     def work() -> Result:
-        keywords = method_keywords(args)
+        keywords = method_keywords(args, ave=False)
         problem = load_problem(args)
-        x0 = None if args.x0 is None else load_vector(args.x0, args)
+        x0 = load_start(args, problem.n)
         with progress_line() as callback:
             return solve(problem, x0=x0, positive=args.positive, polish=args.polish, callback=callback, **keywords)
 

@@ -5,9 +5,9 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
-from eicp.core.run import Progress, Sampled
+from eicp.core.run import Callback, Progress, Sampled
 
 SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 0, 1, 2, 130, 141
 SPELL_OUT = "eicp.spell_out"
@@ -56,7 +56,7 @@ _STATUS = _StatusLine()
 
 
 @contextmanager
-def progress_line() -> Iterator[Sampled | None]:
+def progress_line() -> Iterator[Callback | None]:
     """Yield a callback that shows how a long solve is going, or None if standard error is no terminal."""
     due = _QUIET_SECONDS
 
@@ -71,7 +71,7 @@ def progress_line() -> Iterator[Sampled | None]:
             )
 
     try:
-        yield Sampled(show) if sys.stderr.isatty() else None
+        yield cast(Callback, Sampled(show)) if sys.stderr.isatty() else None
     finally:
         _STATUS.clear()
 

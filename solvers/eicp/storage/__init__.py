@@ -1,5 +1,6 @@
-"""Save results and read them back."""
+"""Save results as JSON, .npz or .mat, and read them back."""
 
-from eicp.storage.files import require_writable, save_result, to_json
+from eicp.storage.files import load_result, require_writable, result_in, save_result
+from eicp.storage.records import to_json
 
-__all__ = ["require_writable", "save_result", "to_json"]
+__all__ = ["load_result", "require_writable", "result_in", "save_result", "to_json"]

@@ -1,41 +1,153 @@
-"""Write results."""
+"""Write a result's record to a file, atomically, and read it from one."""
 
+import errno
 import json
-import math
 import os
-from dataclasses import fields, is_dataclass
+import re
+import secrets
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, get_type_hints
 
 import numpy as np
 
+from eicp.storage.records import (
+    FORMAT,
+    Record,
+    from_record,
+    is_nested,
+    made_strict,
+    result_class,
+    to_json,
+    to_record,
+)
 from eicp_models import InputError
+from eicp_models.readers.faults import blaming, decoding
+from eicp_models.readers.formats import parse_binary
+from eicp_models.readers.matrix_file import path_text
+from eicp_models.readers.settings import Settings
+from eicp_models.readers.source import read_bytes
 
-
-def to_json(result: Any) -> str:
-    """Return one strict JSON object with the result's field names."""
-    return json.dumps(_plain(result), allow_nan=False)
-
-
-def require_writable(path: str | os.PathLike[str]) -> None:
-    """Refuse a path that `save_result` could not write."""
-    if Path(path).suffix != ".json" or not os.access(Path(path).parent, os.W_OK):
-        raise InputError(f"Cannot write {path}; name a .json file in a writable folder.")
+# An opening brace, after any byte-order mark, in UTF-8 or UTF-16.
+_JSON_OBJECT = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]{0,64}\{")
 
 
 def save_result(result: Any, path: str | os.PathLike[str]) -> None:
-    """Write a result as JSON."""
-    require_writable(path)
-    Path(path).write_text(to_json(result))
+    """Write a result or a spectrum as .json, .npz or .mat. The file appears whole or not at all."""
+    write = _writer(path)
+    with _draft_beside(path) as (target, draft):
+        with draft.open("xb") as stream:
+            write(result, stream)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
 
 
-def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def require_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that `save_result` could not write, and leave everything as it is."""
+    _writer(path)
+    with _draft_beside(path) as (_, draft):
+        draft.touch(exist_ok=False)
+
+
+def load_result(path: str | os.PathLike[str]) -> Any:
+    """Read what `save`, --output or --json wrote: a `Result`, an `AVEResult`, an extreme result or a spectrum.
+
+    Raises
+    ------
+    InputError
+        If the file is no saved result, is damaged, or has a newer format version.
+
+    Examples
+    --------
+    >>> import eicp, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "result.json")
+    ...     eicp.solve([[2, 1], [1, 2]]).save(path)
+    ...     load_result(path).convention
+    'eicp'
+    """
+    with blaming(path_text(path)):
+        result = result_in(read_bytes(path_text(path)))
+        if result is None:
+            raise InputError("this is not a saved result; eicp.read_matrix reads matrices and vectors.")
+    return result
+
+
+def result_in(data: bytes) -> Any:
+    """Return the result in a file's content, or None if the file is of another kind."""
+    if _JSON_OBJECT.match(data):
+        with decoding("JSON"):
+            record = json.loads(data)
+        return from_record(record) if record.get("format") == FORMAT else None
+    variables = parse_binary(data, Settings()) or {}
+    if not {"format", "format_version"} <= variables.keys():
+        return None
+    record = {name: variable.load() for name, variable in variables.items() if name in ("format_version", "kind")}
+    hints = get_type_hints(result_class(record))
+    with decoding("saved result"):
+        for name in variables.keys() & {*hints, "non_finite"}:
+            value = variables[name].load()
+            record[name] = json.loads(value) if name == "non_finite" or is_nested(hints[name]) else value
+    return from_record(record)
+
+
+def _flat_record(result: Any) -> Record:
+    """Return numbers, texts and vectors as they are, and anything nested as JSON text."""
+    record = to_record(result)
+    flat = int | float | str | np.ndarray | np.generic
+    nested = made_strict({name: value for name, value in record.items() if not isinstance(value, flat)})
+    record |= {name: json.dumps(value, allow_nan=False) for name, value in nested.items()}
+    return {name: str(value) if isinstance(value, str) else value for name, value in record.items()}
+
+
+def _write_json(result: Any, stream: IO[bytes]) -> None:
+    stream.write(to_json(result).encode() + b"\n")
+
+
+def _write_npz(result: Any, stream: IO[bytes]) -> None:
+    np.savez(stream, **_flat_record(result))
+
+
+def _write_mat(result: Any, stream: IO[bytes]) -> None:
+    from scipy.io import savemat
+
+    # In MATLAB, arithmetic with an integer type rounds, so counts are written as doubles.
+    record = {name: float(value) if type(value) is int else value for name, value in _flat_record(result).items()}
+    savemat(stream, record, oned_as="column")
+
+
+_WRITERS = {".json": _write_json, ".npz": _write_npz, ".mat": _write_mat}
+
+
+def _writer(path: Any) -> Callable[[Any, IO[bytes]], None]:
+    suffix = Path(path_text(path)).suffix.lower()
+    if suffix not in _WRITERS:
+        raise InputError(f"Cannot write {path_text(path)}: the name must end in {' or '.join(_WRITERS)}.")
+    return _WRITERS[suffix]
+
+
+@contextmanager
+def _draft_beside(path: Any) -> Iterator[tuple[Path, Path]]:
+    """Yield the file that a path means, and an unused name in its folder that is gone afterwards."""
+    try:
+        target = Path(os.path.realpath(path_text(path)))
+        if target.exists() and not target.is_file():
+            raise OSError(errno.EISDIR, "it is a folder or a device")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OSError(errno.EACCES, "the file is read-only")
+        if not target.parent.is_dir():
+            raise OSError(errno.ENOENT, "its folder does not exist")
+        draft = target.with_name(f".eicp-{secrets.token_hex(8)}.tmp")
+        try:
+            yield target, draft
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path_text(path)}: {error.strerror or error}; choose another path."
+        ) from error

@@ -1,0 +1,146 @@
+"""MATLAB v5 to v7: tagged elements, each variable optionally compressed.
+
+SciPy's reader trusts the tags: one damaged byte can crash the interpreter, and sizes are allocated as
+claimed. Only numeric, sparse, text and struct variables are needed here, so they are decoded directly.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eicp_models.errors import InputError
+from eicp_models.readers.assembly import from_columns, require_size
+from eicp_models.readers.faults import COMPLEX, decoding
+from eicp_models.readers.source import gather
+from eicp_models.readers.variables import Variable, Variables
+
+_KIND = "MATLAB file"
+_HEADER_BYTES = 128
+_BYTE_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
+_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
+_STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_STORED_TYPES |= {_UTF8: "u1", 17: "u2", 18: "u4"}
+_CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
+_NUMERIC = range(6, 16)
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+_INFLATED_AT_ONCE = 2**14  # compressed bytes; they expand about a thousandfold at most
+
+
+class _Element(NamedTuple):
+    type: int
+    body: memoryview
+    order: str
+
+    def numbers(self) -> np.ndarray:
+        if self.type not in _STORED_TYPES:
+            raise ValueError(f"unknown data type {self.type}")
+        return np.frombuffer(self.body, self.order + _STORED_TYPES[self.type])
+
+    def text(self) -> str:
+        if self.type == _UTF8:
+            return str(self.body, "utf-8")
+        return "".join(map(chr, self.numbers().tolist()))
+
+
+def recognises(data: bytes) -> bool:
+    return data[_HEADER_BYTES - 4 : _HEADER_BYTES] in _BYTE_ORDERS or data.startswith(b"MATLAB 5.0 MAT-file")
+
+
+def parse(data: bytes) -> Variables:
+    """List the variables, with the fields of a struct as `struct.field`."""
+    order = _BYTE_ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES])
+    if order is None:
+        raise InputError("the MATLAB header is damaged or truncated; was the file copied as text?")
+    variables: dict[str, Variable] = {}
+    inflated = 0
+    with decoding(_KIND):
+        for element in _elements(memoryview(data)[_HEADER_BYTES:], order):
+            if element.type == _COMPRESSED:
+                content = gather(partial(_inflate, element.body), inflated)
+                inflated += len(content)
+                element = next(_elements(memoryview(content), order))
+            variables.update(_describe(element, None))
+    return variables
+
+
+def _inflate(compressed: memoryview) -> Iterator[bytes]:
+    inflater = zlib.decompressobj()
+    for start in range(0, len(compressed), _INFLATED_AT_ONCE):
+        yield inflater.decompress(compressed[start : start + _INFLATED_AT_ONCE])
+    if not inflater.eof:
+        raise ValueError("compressed data ends early")
+
+
+def _elements(buffer: memoryview, order: str) -> Iterator[_Element]:
+    position = 0
+    while position < len(buffer):
+        kind, size = struct.unpack_from(f"{order}II", buffer, position)
+        start = position + 8
+        if kind >> 16:  # up to four bytes of data share the tag's eight
+            kind, size, start, position = kind & 0xFFFF, min(kind >> 16, 4), position + 4, start
+        else:
+            position = start + size + (0 if kind == _COMPRESSED else -size % 8)
+        if start + size > len(buffer):
+            raise ValueError(f"an element of {size:,} bytes runs past the end")
+        yield _Element(kind, buffer[start : start + size], order)
+
+
+def _describe(element: _Element, name: str | None) -> Iterator[tuple[str, Variable]]:
+    """Yield the variables in an array element. A struct's field has its name from the struct."""
+    if element.type != _MATRIX:
+        raise ValueError(f"an element of type {element.type} stands where a variable should")
+    if not element.body:
+        return
+    parts = _elements(element.body, element.order)
+    flags, second, third = islice(parts, 3)
+    bits = int(flags.numbers()[0])
+    category = bits & 0xFF
+    if category == _OPAQUE:
+        yield name or second.text(), Variable.unusable("a MATLAB object, such as a table or a string")
+        return
+    name = name or third.text()
+    shape = tuple(int(length) for length in second.numbers())
+    if not name:  # MATLAB's own workspace for objects
+        return
+    if category == _STRUCT and math.prod(shape) == 1:
+        length, names = int(next(parts).numbers()[0]), next(parts).text()
+        for start, field in zip(range(0, len(names), length or 1), parts, strict=True):
+            yield from _describe(field, f"{name}.{names[start : start + length].partition(chr(0))[0]}")
+    elif category == _CHAR:
+        yield name, Variable(None, partial(_load_text, list(parts)), "text")
+    elif category != _SPARSE and category not in _NUMERIC:
+        kinds = {_CELL: "a cell array", _STRUCT: "a struct array"}
+        yield name, Variable.unusable(kinds.get(category, "a MATLAB object"))
+    elif bits & _COMPLEX_FLAG:
+        yield name, Variable.unusable("complex", shape, COMPLEX)
+    elif category == _SPARSE:
+        yield name, Variable(shape, partial(_load_sparse, list(parts), shape, bool(bits & _LOGICAL_FLAG)))
+    else:
+        yield name, Variable(shape, partial(_load_dense, list(parts), shape))
+
+
+def _load_text(parts: list[_Element]) -> str:
+    with decoding(_KIND):
+        return "".join(part.text() for part in parts)
+
+
+def _load_dense(parts: list[_Element], shape: tuple[int, ...]) -> np.ndarray:
+    require_size(shape)
+    with decoding(_KIND):
+        (values,) = parts
+        return values.numbers().reshape(shape, order="F")
+
+
+def _load_sparse(parts: list[_Element], shape: tuple[int, ...], logical: bool) -> Any:
+    with decoding(_KIND):
+        (height, width), (rows, starts, values) = shape, parts
+        require_size(shape, len(rows.numbers()))
+        # MATLAB tags the bytes of a logical matrix as doubles; every stored entry is true.
+        entries = np.ones(len(rows.numbers())) if logical and values.type != 2 else values.numbers()
+        return from_columns(entries, rows.numbers(), starts.numbers(), (height, width))

@@ -1,0 +1,73 @@
+"""Recognise a file's format from its content, and hand it to its parser."""
+
+import io
+import re
+import zipfile
+
+from eicp_models import limits
+from eicp_models.errors import InputError
+from eicp_models.readers.binary import matlab4, matlab5, matlab73, numpy_arrays, workbook
+from eicp_models.readers.faults import decoding
+from eicp_models.readers.settings import Settings
+from eicp_models.readers.source import as_text
+from eicp_models.readers.text import delimited, harwell_boeing, matrix_market, octave
+from eicp_models.readers.text.triplets import interpret
+from eicp_models.readers.variables import UNNAMED, Variables
+
+_UNSUPPORTED = {
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as .xlsx or .csv",
+    rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded because it can run code; use numpy.save",
+    rb"Octave-1-[LB]": "in Octave's binary format; save it with -v7 or -text",
+    rb"\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!": "compressed with neither gzip nor bzip2; unpack it first",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it and name the matrix file inside",
+    rb"\s*\{": "JSON, which is read only as a saved result; save the matrix as .csv or .mtx",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, not a matrix; if it was a download, that failed",
+    rb"version https://git-lfs": "a Git LFS pointer; fetch the content with 'git lfs pull'",
+}
+
+
+def parse(data: bytes, path: str, settings: Settings) -> Variables:
+    """Return what the file holds."""
+    variables = parse_binary(data, settings)
+    if variables is not None:
+        return variables
+    for signature, what in _UNSUPPORTED.items():
+        if re.match(signature, data[:1024]):
+            raise InputError(f"this is {what}.")
+    text = as_text(data)
+    if not text or text.isspace():
+        raise InputError("the file is empty.")
+    if matrix_market.recognises(text):
+        return {UNNAMED: matrix_market.parse(text)}
+    if harwell_boeing.recognises(text):
+        return {UNNAMED: harwell_boeing.parse(text)}
+    if octave.recognises(text):
+        return octave.parse(text)
+    # CalculiX writes bare triplets, so only the file's name tells that they are half of a symmetric matrix.
+    calculix = bool(re.search(r"(?i)\.(sti|mas)(\.gz|\.bz2)?$", path))
+    return {UNNAMED: interpret(delimited.parse(text, settings), settings, calculix=calculix)}
+
+
+def parse_binary(data: bytes, settings: Settings) -> Variables | None:
+    """Return what a MATLAB, NumPy or Excel file holds, or None for any other file."""
+    if data.startswith(numpy_arrays.SIGNATURE):
+        return {UNNAMED: numpy_arrays.parse_npy(lambda: io.BytesIO(data), len(data))}
+    if data.startswith((b"PK\3\4", b"PK\5\6")):
+        return _parse_zip(data, settings)
+    for matlab in (matlab73, matlab5, matlab4):
+        if matlab.recognises(data):
+            return matlab.parse(data)
+    return None
+
+
+def _parse_zip(data: bytes, settings: Settings) -> Variables:
+    with decoding("zip archive (.npz or .xlsx)"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    size = sum(member.file_size for member in archive.infolist())
+    limits.BYTES.require(size, f"the content has {size:,} bytes")
+    names = archive.namelist()
+    if any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in names):
+        return workbook.parse(data, settings)
+    if all(name.endswith(".npy") for name in names):
+        return numpy_arrays.parse_npz(archive)
+    raise InputError("this zip archive is neither .npz nor .xlsx; unpack it, or save it as .xlsx or .csv.")

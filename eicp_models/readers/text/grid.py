@@ -1,0 +1,217 @@
+"""Find the numbers in rows of cells: below titles and headers, beside an index column.
+
+A row or column is left out only on evidence that it holds labels. Anything else that is not a number is
+an error, because skipping it would give another matrix.
+"""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eicp_models.errors import InputError
+from eicp_models.readers.assembly import LineOf, require_size
+from eicp_models.readers.faults import LineError
+from eicp_models.readers.settings import Settings, remedy
+from eicp_models.readers.text.cells import Cell, Row, convert, is_label, is_number, is_whole
+from eicp_models.types import Mask, Vector
+
+_INDEX_NAME = re.compile(r"(?i)|index|idx|id|i|n|no\.?|nr\.?|row|node|dof|unnamed: 0|\.\.\.1")
+_SAMPLED_ROWS = 50
+
+
+class Tail(NamedTuple):
+    """Further rows, already read as numbers."""
+
+    values: Vector
+    line_of: LineOf
+
+
+@dataclass(frozen=True)
+class Table:
+    """A block of numbers. `whole` tells, for its first rows, which are written as integers."""
+
+    values: Vector
+    whole: Mask
+    names: list[str]  # of the columns; empty without a header
+    line_of: LineOf
+    note: str = ""
+
+    def without_index(self) -> Self:
+        note = f"{self.note} and its first column" if self.note else "left out as labels: the first column"
+        return replace(self, values=self.values[:, 1:], whole=self.whole[:, 1:], names=self.names[1:], note=note)
+
+    def without_first_row(self, note: str = "") -> Self:
+        line_of = self.line_of
+        return replace(
+            self, values=self.values[1:], whole=self.whole[1:], line_of=lambda row: line_of(row + 1), note=note
+        )
+
+
+def counts_up(labels: Vector, starts: tuple[int, ...] = (0, 1)) -> bool:
+    """Tell whether numbers run 0, 1, 2, … or 1, 2, 3, …"""
+    return len(labels) > 0 and labels[0] in starts and bool(np.all(np.diff(labels) == 1))
+
+
+def find_table(rows: list[Row], tail: Tail | None, settings: Settings, *, point_is_usual: bool) -> Table:
+    """Return the numbers of the rows and of the tail that continues them."""
+    above, body = _without_empty_columns(*_split_at_first_numbers(rows))
+    height = len(body) + (0 if tail is None else len(tail.values))
+    if _is_size_line(body, height):
+        body, height = body[1:], height - 1
+    width = _usual_width(body)
+    header = _find_header(above, width)
+    note = ""
+    if len(body) > 1 and _has_numeric_header(body, width, header, settings):
+        header, body, note = body[0].cells, body[1:], f"left out as labels: line {body[0].line}"
+        width = _usual_width(body)
+    _require_rectangular(body, width)
+    short_header = len(header) == width - 1
+    names = [""] * short_header + [_as_name(cell) for cell in header]
+
+    labelled = False
+    while tail is None and width > 1 and all(is_label(row.cells[0]) for row in body):
+        _require_same_order([_as_name(row.cells[0]) for row in body], names[1:], body[0].line)
+        body, names, width, labelled = [Row(line, cells[1:]) for line, cells in body], names[1:], width - 1, True
+    table = replace(_as_table(body, tail, names, settings, point_is_usual), note=note)
+
+    if settings.labels is None:
+        indexed = bool(note) or _has_numeric_index(table, short_header)
+    else:
+        indexed = settings.labels in ("index", "both")
+    if indexed and not labelled and width > 1:
+        _require_same_order([_as_name(label) for label in table.values[:, 0]], names[1:], body[0].line)
+        return table.without_index()
+    return replace(table, names=[]) if short_header and not labelled else table
+
+
+def _split_at_first_numbers(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    numeric = [row for row in rows[: 10 * _SAMPLED_ROWS] if any(map(is_number, row.cells[:20]))]
+    if not numeric:
+        if not rows:
+            raise InputError("there are no numbers, only comments or empty cells.")
+        raise LineError(rows[0].line, "neither this line nor those below it hold a table of numbers.")
+    width = _usual_width(numeric)
+    start = next(index for index, row in enumerate(rows) if _is_data(row.cells, width))
+    return rows[:start], rows[start:]
+
+
+def _is_data(cells: list[Cell], width: int) -> bool:
+    """Tell a row of the table, even a damaged one, from a title or a header."""
+    filled = [cell for cell in cells if cell != ""]
+    if 2 * sum(map(is_number, filled)) > len(filled):
+        return True
+    return len(cells) == width and any(is_number(cell) for cell in filled) if width > 1 else _is_lone_value(cells)
+
+
+def _is_lone_value(cells: list[Cell]) -> bool:
+    return len(cells) == 1 and not is_label(cells[0])
+
+
+def _usual_width(rows: list[Row]) -> int:
+    # Of two equally common widths the later wins, as titles come first.
+    return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+
+
+def _without_empty_columns(above: list[Row], body: list[Row]) -> tuple[list[Row], list[Row]]:
+    width = max(len(row.cells) for row in body)
+    empty = {k for k in range(width) if all(k >= len(row.cells) or row.cells[k] == "" for row in body)}
+    if not empty:
+        return above, body
+    rows = [Row(line, [cell for k, cell in enumerate(cells) if k not in empty]) for line, cells in above + body]
+    return rows[: len(above)], rows[len(above) :]
+
+
+def _is_size_line(body: list[Row], height: int) -> bool:
+    """Tell whether the first row is "n" or "n n", above a square table of that order."""
+    first, n = body[0].cells, height - 1
+    return len(first) <= 2 and len(first) < n == len(body[-1].cells) and {*map(_as_name, first)} == {str(n)}
+
+
+def _find_header(above: list[Row], width: int) -> list[Cell]:
+    """Return the last row of names for all columns, or else for all but the first."""
+    for length in (width, width - 1):
+        for _, cells in reversed(above):
+            if len(cells) == length and "" not in cells[1:]:
+                return cells
+    return []
+
+
+def _has_numeric_header(body: list[Row], width: int, header: list[Cell], settings: Settings) -> bool:
+    """Tell whether the first row numbers the columns, beside a corner above the index column."""
+    if settings.labels is not None:
+        return settings.labels in ("header", "both") and len(header) != width
+    first, index = body[0].cells, [row.cells[0] for row in body[1:]]
+    corner, labels = (first[0], first[1:]) if len(first) == width else ("", first)
+    if len(labels) != width - 1 or not labels or not all(map(is_whole, labels)):
+        return False
+    unnamed = isinstance(corner, str) and bool(_INDEX_NAME.fullmatch(corner))
+    numbered = counts_up(np.array(labels, dtype=float), (0, 1) if len(labels) > 1 else (0,))
+    if all(map(is_label, index)):
+        return corner == "" or (numbered and is_label(corner) and (unnamed or len(index) == len(labels)))
+    if not (unnamed or (is_label(corner) and not re.search(r"\d", str(corner)))):
+        return False
+    if numbered and all(map(is_whole, index)) and counts_up(np.array(index, dtype=float)):
+        return True
+    if len(first) == width and corner == "":
+        raise LineError(
+            body[0].line,
+            f"the first value is missing; write 0 for a zero. If this line and the first column are labels, "
+            f"pass {remedy('labels', 'both')}.",
+        )
+    return False
+
+
+def _has_numeric_index(table: Table, short_header: bool) -> bool:
+    """Tell whether the header marks the first column as an index."""
+    height, width = table.values.shape
+    if not table.names or not _INDEX_NAME.fullmatch(table.names[0]):
+        return False
+    if height == width - 1 and not short_header:
+        return table.names[0] == "" or counts_up(table.values[:, 0])
+    unnamed = table.names[0] == "" and not short_header and height != width
+    fits = height == width - 1 or (width == 2 and (height != 2 or not short_header))
+    return (unnamed or fits) and bool(table.whole[:, 0].all()) and counts_up(table.values[:, 0])
+
+
+def _require_rectangular(body: list[Row], width: int) -> None:
+    # In a table of two rows, the first sets the standard.
+    model = body[0] if len(body) == 2 else next(row for row in body if len(row.cells) == width)
+    for line, cells in body:
+        if len(cells) != len(model.cells):
+            if all(cell == "" or is_label(cell) for cell in cells):
+                raise LineError(line, "text follows the first numbers; remove it, or start the line with #.")
+            narrow = max(len(cells), len(model.cells)) == 2
+            raise LineError(
+                line,
+                f"found {len(cells)} values, but line {model.line} has {len(model.cells)}; "
+                "the table is ragged or truncated, or a cell is empty."
+                + (f" For one column with decimal commas, pass {remedy('decimal', 'comma')}." if narrow else ""),
+            )
+
+
+def _require_same_order(row_labels: list[str], column_labels: list[str], line: int) -> None:
+    if row_labels != column_labels and sorted(row_labels) == sorted(column_labels):
+        raise LineError(line, "rows and columns have the same labels in different orders; sort them alike.")
+
+
+def _as_name(cell: Cell) -> str:
+    return cell.lower() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _as_table(body: list[Row], tail: Tail | None, names: list[str], settings: Settings, point: bool) -> Table:
+    values = convert(body, settings.decimal, point_is_usual=point)
+    if tail is not None:
+        if tail.values.shape[1] != values.shape[1]:
+            raise LineError(tail.line_of(0), "the rows change their length here; the table is ragged.")
+        values = np.vstack([values, tail.values])
+    require_size((values.shape[1],), values.size)
+    lines = [row.line for row in body]
+
+    def line_of(row: int) -> int:
+        return lines[row] if tail is None or row < len(lines) else tail.line_of(row - len(lines))
+
+    whole = np.array([[is_whole(cell) for cell in row.cells] for row in body[:_SAMPLED_ROWS]])
+    return Table(values, whole, names, line_of)

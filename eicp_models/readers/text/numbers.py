@@ -1,0 +1,93 @@
+"""How numbers are spelled, and strict reading of columns of them."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from eicp_models.readers.faults import COMPLEX, LineError, quoted
+from eicp_models.readers.source import filled_lines
+from eicp_models.types import Vector
+
+EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+PLAIN_NUMBER = re.compile(rf"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+){EXPONENT}")
+NOT_FINITE = re.compile(r"(?i)[+-]?(nan|inf|infinity|∞)")
+_COMPLEX = re.compile(r"\(?[0-9.,eE+\- ]*[0-9.] ?\*?(?:[ij]|im)\)?")
+_FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
+
+
+def why_no_number(word: str) -> str:
+    """Say what is wrong with a word that stands where a number should."""
+    if not word:
+        return "a value is missing; write 0 for a zero."
+    if NOT_FINITE.fullmatch(word) or PLAIN_NUMBER.fullmatch(word):
+        return f"{quoted(word)} is not finite in float64; every entry must be."
+    if _COMPLEX.fullmatch(word):
+        return f"in {quoted(word)}, {COMPLEX}"
+    return f"{quoted(word)} is not a number."
+
+
+def read_plain(
+    text: bytes, width: int, separator: str | None = None, comments: str | None = None
+) -> Vector | None:
+    """Return rows of `width` finite numbers at the speed of NumPy's reader, or None if there is anything else."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about empty input
+            stream = io.BytesIO(text.translate(_FORTRAN_EXPONENT))
+            values = np.loadtxt(stream, delimiter=separator, comments=comments, ndmin=2, encoding="utf-8")
+    except ValueError:
+        return None
+    return values if values.shape[1] == width and np.isfinite(values).all() else None
+
+
+class Columns:
+    """Lines that each hold the same count of blank-separated numbers, between two bytes of a text."""
+
+    def __init__(self, text: bytes, start: int, end: int | None = None, comment: str = "%") -> None:
+        self._text, self._start, self._comment = text, start, comment
+        self._end = len(text) if end is None else end
+
+    def read(self, width: int) -> Vector:
+        """Return the numbers, a row a line, or name the first line at fault."""
+        values = read_plain(self._text[self._start : self._end], width, comments=self._comment)
+        if values is None:
+            values = np.array([self._parse(line, words, width) for line, words in self._lines()])
+        return values.reshape(-1, width)
+
+    def line_of(self, row: int) -> int:
+        """Return the line that holds a row."""
+        return next(islice(self._lines(), row, None))[0]
+
+    def require_count(self, found: int, declared: int, header_line: int) -> None:
+        """Refuse a count of rows that disagrees with the header."""
+        claim = f"line {header_line} declares {declared:,} entries"
+        if found < declared:
+            last = self.line_of(found - 1) if found else header_line
+            raise LineError(last, f"the data ends after {found:,} entries, but {claim}; is the file truncated?")
+        if found > declared:
+            raise LineError(self.line_of(declared), f"{claim}, but there are more: {found:,} in all.")
+
+    def _lines(self) -> Iterator[tuple[int, list[str]]]:
+        for line, content, end in filled_lines(self._text, self._start):
+            if end > self._end:
+                return
+            if not content.lstrip().startswith("#") and (words := content.partition(self._comment)[0].split()):
+                yield line, words
+
+    @staticmethod
+    def _parse(line: int, words: list[str], width: int) -> list[float]:
+        numbers = []
+        for word in words:
+            number = float(word.lower().replace("d", "e")) if PLAIN_NUMBER.fullmatch(word) else math.nan
+            if not math.isfinite(number):
+                hint = " This format has decimal points and blanks, no commas." if "," in word else ""
+                raise LineError(line, why_no_number(word) + hint)
+            numbers.append(number)
+        if len(numbers) != width:
+            cause = "truncated or ragged" if len(numbers) < width else "ragged, or unlike its header"
+            raise LineError(line, f"found {len(numbers)} values, expected {width}; the data is {cause}.")
+        return numbers

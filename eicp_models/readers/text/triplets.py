@@ -1,0 +1,175 @@
+"""Decide whether a table is the matrix itself or a list of its entries, and assemble such lists.
+
+An entry is "row column value", or in Abaqus's export "node dof node dof value".
+"""
+
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from eicp_models.readers.assembly import as_positions, from_entries, lone_triangle, mirrored, require_size
+from eicp_models.readers.faults import LineError
+from eicp_models.readers.settings import Settings, remedy
+from eicp_models.readers.text.grid import Table, counts_up
+from eicp_models.readers.variables import Variable, dimensions
+from eicp_models.types import Vector
+
+_ROW_NAMES = {"i", "r", "row", "rows", "row_index"}
+_COLUMN_NAMES = {"j", "c", "col", "cols", "column", "columns", "col_index", "column_index"}
+_VALUE_NAMES = {"a", "aij", "a_ij", "data", "entry", "s", "v", "val", "vals", "value", "values", "weight", "x"}
+# In a list of entries, at least this share of the indices occurs both as a row and as a column.
+_SHARED_INDICES = 0.75
+# Abaqus numbers the degrees of freedom of a node below this.
+_DOFS = 128
+
+
+def interpret(table: Table, settings: Settings, *, calculix: bool = False) -> Variable:
+    """Return the matrix that a table stands for."""
+    height, width = table.values.shape
+    order = _named_columns(table.names)
+    layout = settings.layout or ("triplets" if order or (calculix and width == 3) else _infer_layout(table))
+    if layout == "table":
+        if settings.labels is None and not table.note:
+            table = _without_bare_labels(table)
+        return Variable.of(table.values, kind="table", note=table.note)
+    if width == 5:
+        return _from_abaqus(table, settings)
+    if width != 3:
+        raise LineError(table.line_of(0), f"triplets have 3 values a line, but this table is {height}×{width}.")
+    if order:
+        table = replace(table, values=table.values[:, order], whole=table.whole[:, order])
+    return _from_triplets(table, settings, calculix)
+
+
+def _named_columns(names: list[str]) -> list[int] | None:
+    """Return where a header puts the row, the column and the value."""
+    kinds = (_ROW_NAMES, _COLUMN_NAMES, _VALUE_NAMES)
+    order = [index for kind in kinds for index, name in enumerate(names) if name in kind]
+    return order if len(names) == 3 and all(kind.intersection(names) for kind in kinds) else None
+
+
+def _infer_layout(table: Table) -> str:
+    height, width = table.values.shape
+    if table.note or height == 1 or (positions := _positions(table.values)) is None:
+        return "table"
+    rows, columns = (np.unique(indices) for indices in positions)
+    shared = len(np.intersect1d(rows, columns, assume_unique=True)) / len(np.union1d(rows, columns))
+    written_as_entries = table.whole[:, :-1].all() and not table.whole[1:, -1].any()
+    if height <= width:
+        distinct = len(set(zip(*positions, strict=True))) == height or _has_size_line(table)
+        if written_as_entries and shared == 1 and distinct and (not table.whole[0, -1] or _has_size_line(table)):
+            _refuse_layout(table)
+        return "table"
+    if _without_bare_labels(table) is not table and not written_as_entries:
+        return "table" if shared < 1 or not table.whole.all() else _refuse_layout(table)
+    if shared >= _SHARED_INDICES or (width == 3 and _has_size_line(table) and table.values[0, 2] == height - 1):
+        return "triplets"
+    return "table" if width == 5 else _refuse_layout(table)
+
+
+def _refuse_layout(table: Table) -> NoReturn:
+    height, width = table.values.shape
+    raise LineError(
+        table.line_of(0),
+        f"the layout is ambiguous: a {height}×{width} matrix{'' if height == width else ', which is not square'}, "
+        f"or a list of entries with their positions; pass {remedy('layout')}.",
+    )
+
+
+def _positions(values: Vector) -> tuple[Vector, Vector] | None:
+    """Return a number for each entry's row and column, if the leading columns can be positions."""
+    indices = values[:, :-1]
+    if values.shape[1] not in (3, 5) or (indices != np.floor(indices)).any() or np.abs(indices).max() > 2**45:
+        return None
+    if values.shape[1] == 3:
+        return (indices[:, 0], indices[:, 1]) if indices.min() >= 0 else None
+    dofs = indices[:, 1::2]
+    if dofs.min() < 1 or dofs.max() >= _DOFS:
+        return None
+    return indices[:, 0] * _DOFS + dofs[:, 0], indices[:, 2] * _DOFS + dofs[:, 1]
+
+
+def _without_bare_labels(table: Table) -> Table:
+    """Leave out the labels 0, 1, 2, … that pandas writes on one side, if a square matrix remains."""
+    height, width = table.values.shape
+    # Two labels are too easily a coincidence, unless the entries are written differently.
+    if table.names or min(height, width) < (3 if table.whole.all() else 2):
+        return table
+    if height == width + 1 and table.whole[0].all() and counts_up(table.values[0], (0,)):
+        return table.without_first_row(f"left out as labels: line {table.line_of(0)}")
+    if width == height + 1 and table.whole[:, 0].all() and counts_up(table.values[:, 0], (0,)):
+        return table.without_index()
+    return table
+
+
+def _has_size_line(table: Table) -> bool:
+    """Tell whether the first line can be "rows columns entries": whole numbers that bound all indices."""
+    first, rest = table.values[0], table.values[1:]
+    if len(first) != 3 or not len(rest) or not table.whole[0].all() or first[2] < 1:
+        return False
+    return bool((rest[:, :2].max(axis=0) <= first[:2]).all())
+
+
+def _from_triplets(table: Table, settings: Settings, calculix: bool) -> Variable:
+    line, declared = table.line_of(0), None
+    if _has_size_line(table):
+        height, width, count = (int(size) for size in table.values[0])
+        if count == len(table.values) - 1:
+            table, declared = table.without_first_row(), (height, width)
+        elif settings.layout is None:
+            raise LineError(
+                line,
+                f"this line seems to declare {count:,} entries, but {len(table.values) - 1:,} follow; is the file "
+                f"truncated? If the line is itself an entry, pass {remedy('layout', 'triplets')}.",
+            )
+    indices = table.values[:, :2]
+    base = _infer_base(indices, declared, line) if settings.index_base is None else settings.index_base
+    shape = declared or (max(int(indices.max()) + 1 - base, 1),) * 2
+    require_size(shape, len(indices))
+    rows = as_positions(indices[:, 0], shape[0], base, "row index", table.line_of)
+    columns = as_positions(indices[:, 1], shape[1], base, "column index", table.line_of)
+    matrix = sp.coo_array((table.values[:, 2], (rows, columns)), shape=shape).tocsr()
+    note = f"read as triplets counted from {base}, of a {dimensions(shape)} matrix"
+    if settings.triangle is None and (side := lone_triangle(matrix)):
+        if not (calculix and side == "upper"):
+            raise LineError(
+                line,
+                f"only the {side} triangle is listed, which is ambiguous: half of a symmetric matrix, or a "
+                f"triangular matrix; pass {remedy('triangle')}.",
+            )
+        matrix, note = mirrored(matrix), "read as a CalculiX export, the upper triangle of a symmetric matrix"
+    return Variable.of(matrix, note=note, line=line)
+
+
+def _infer_base(indices: Vector, declared: tuple[int, int] | None, line: int) -> int:
+    if indices.min() <= 0:
+        return 0
+    if indices.min() == 1 if declared is None else (indices.max(axis=0) == declared).any():
+        return 1
+    raise LineError(
+        line,
+        f"the index base is ambiguous, as the indices run from {indices.min():.0f} to {indices.max():.0f}; "
+        f"pass {remedy('index_base')}.",
+    )
+
+
+def _from_abaqus(table: Table, settings: Settings) -> Variable:
+    positions = _positions(table.values)
+    if positions is None:
+        raise LineError(table.line_of(0), "five columns must be node, dof, node, dof and value, as from Abaqus.")
+    unknowns, numbers = np.unique(np.concatenate(positions), return_inverse=True)
+    shape = (len(unknowns), len(unknowns))
+    require_size(shape, len(table.values))
+    rows, columns = np.split(numbers, 2)
+    # Abaqus writes one triangle of a symmetric matrix, and all of any other; a node order of its own can
+    # scatter that triangle over both sides here.
+    entries = sp.coo_array((table.values[:, 4], (rows, columns)), shape=shape)
+    off_diagonal = rows != columns
+    has_twins = np.isin(rows * shape[0] + columns, (columns * shape[0] + rows)[off_diagonal]).any()
+    half = not has_twins and settings.triangle != "keep"
+    note = f"read as an Abaqus export{' of a symmetric matrix' * half}, with unknowns sorted by node and dof"
+    return Variable.of(
+        from_entries(entries, "symmetric" if half else "general", table.line_of), note=note, unknowns=unknowns
+    )

@@ -1,0 +1,116 @@
+"""What a file holds, and which part of it is meant."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from eicp_models.errors import InputError
+from eicp_models.types import Matrix
+
+# The name of the one matrix in a format that has no names.
+UNNAMED = ""
+_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One item of a file. Its data is read when `load` is called.
+
+    `shape` is None for an item that holds no numbers, and `kind` then says what it is. `note` tells of
+    a choice made in reading it. `unknowns` labels the rows of a matrix that comes with labels.
+    """
+
+    shape: tuple[int, ...] | None
+    load: Callable[[], Any]
+    kind: str = ""
+    note: str = ""
+    line: int | None = None
+    unknowns: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, matrix: Matrix, **details: Any) -> Self:
+        """Wrap a matrix that is already read."""
+        return cls(matrix.shape, lambda: matrix, **details)
+
+    @classmethod
+    def unusable(cls, kind: str, shape: tuple[int, ...] | None = None, cause: str = "") -> Self:
+        """List an item that cannot be loaded."""
+
+        def refuse() -> NoReturn:
+            raise InputError(cause or f"this is {kind}, not a matrix of numbers.")
+
+        return cls(shape, refuse, kind)
+
+    @property
+    def rank(self) -> int:
+        """0 for a scalar or an empty array, 1 for a vector, 2 or more for the rest; -1 without numbers."""
+        if self.shape is None:
+            return -1
+        return 0 if 0 in self.shape else sum(length > 1 for length in self.shape)
+
+
+Variables = Mapping[str, Variable]
+
+
+def dimensions(shape: tuple[int, ...]) -> str:
+    """Write a shape as 3×4."""
+    return "×".join(map(str, shape)) or "1×1"
+
+
+def listing(variables: Variables) -> str:
+    """List names with their shapes or kinds, matrices first."""
+    ranked = sorted(variables.items(), key=lambda item: -min(item[1].rank, 2))
+    entries = [
+        f"{name} ({' '.join(filter(None, ['' if item.shape is None else dimensions(item.shape), item.kind]))})"
+        for name, item in ranked[:_LISTED]
+    ]
+    return ", ".join(entries) + (f" and {len(ranked) - _LISTED} more" if len(ranked) > _LISTED else "")
+
+
+def named(variables: Variables, name: str) -> str:
+    """Return the full name of a variable, of the only struct field so called, or of a struct's matrix A."""
+    if UNNAMED in variables:
+        raise InputError(f"the file holds one matrix without a name, so {name!r} selects nothing.")
+    if name in variables:
+        return name
+    matches = [full for full in variables if full.endswith(f".{name}") or full == f"{name}.A"]
+    if len(matches) != 1:
+        raise InputError(f"there is no single variable {name!r}; the file holds {listing(variables)}.")
+    return matches[0]
+
+
+def evident(variables: Variables, role: str | None = None, *, vector: bool = False) -> str:
+    """Return the variable that must be meant: the one named after its role, or the only one that fits."""
+    if len(variables) == 1:
+        return next(iter(variables))
+    # The SuiteSparse collection keeps each matrix as the field A of a struct Problem.
+    usual = ([role, f"Problem.{role}"] if role else []) + ([] if vector else ["Problem.A"])
+    for name in usual:
+        if name in variables and variables[name].rank >= 0:
+            return name
+    if vector:
+        fitting = [name for name, item in variables.items() if item.rank == 1]
+    else:
+        fitting = [name for name, item in variables.items() if item.rank >= (1 if role is None else 2)]
+    fitting = fitting or [name for name, item in variables.items() if item.rank >= 0]
+    if len(fitting) != 1:
+        refuse_unclear(variables, role or "the matrix")
+    return fitting[0]
+
+
+def sibling(variables: Variables, name: str, role: str) -> str | None:
+    """Return the variable called `role` that stands beside a matrix called A."""
+    prefix, dot, last = name.rpartition(".")
+    return prefix + dot + role if last == "A" and prefix + dot + role in variables else None
+
+
+def refuse_unclear(variables: Variables, wanted: str) -> NoReturn:
+    """List the variables, and say how to pick one."""
+    if all(item.rank < 0 for item in variables.values()):
+        raise InputError(f"the file holds no numbers{', only ' + listing(variables) if variables else ''}.")
+    raise InputError(
+        f"it is unclear which variable is {wanted}; the file holds {listing(variables)}. "
+        "Choose with FILE:NAME (in Python, name=)."
+    )
