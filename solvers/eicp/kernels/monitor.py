@@ -29,7 +29,7 @@ _RECORD = np.dtype([("residual", "f8"), ("iteration", "i8"), ("witness", "i8")],
 
 
 class Monitor(NamedTuple):
-    """The rows' sizes, and the best point. `record` holds its residual and iteration, and the rows to try first."""
+    """The rows' sizes and the best point. `record` has its residual, its iteration and the block to try first."""
 
     tol: float
     a_sums: Vector

@@ -51,15 +51,15 @@ def _advance(point: Iterate, monitor: Monitor, iterations: int, exact: bool, eps
     if point.now.iterations == 0:
         refresh(point)
     for _ in range(iterations):
-        xx, dd, feasible = _ascent_direction(point, monitor.free)
+        xx, xd, dd, feasible = _ascent_direction(point, monitor.free)
         line = line_along(point)
-        if not line.rise > 0:
+        if not line.rise > 0 or 4 * xd * xd > xx * dd:  # only rounding tilts the gradient towards x
             return STUCK
         if exact:
             step = exact_step(line, min(feasible, _FAR / math.sqrt(dd)))
         else:
             step = _armijo_step(line, min(feasible, 1.0), epsilon * dd)
-        move(point, step, 1 / math.sqrt(xx + step * step * dd))  # d is orthogonal to x
+        move(point, step, 1 / math.sqrt(xx + step * (2 * xd + step * dd)))
         ending = inspect(monitor, point)
         if ending != GOING:
             return ending
@@ -67,22 +67,23 @@ def _advance(point: Iterate, monitor: Monitor, iterations: int, exact: bool, eps
 
 
 @kernel
-def _ascent_direction(point: Iterate, free: Mask) -> tuple[float, float, float]:
-    """Set d, and return xᵀx, dᵀd and the longest feasible step."""
+def _ascent_direction(point: Iterate, free: Mask) -> tuple[float, float, float, float]:
+    """Set d, and return xᵀx, xᵀd, dᵀd and the longest feasible step."""
     x, Ax, Bx, d, eigenvalue = point.x, point.Ax, point.Bx, point.d, point.now.eigenvalue
     factor = 2 / point.now.xBx
-    xx = dd = 0.0
+    xx = xd = dd = 0.0
     for i in range(len(x)):
         gradient = factor * (Ax[i] - eigenvalue * Bx[i])
         blocked = (gradient < 0) & (x[i] == 0) & (not free[i])
         d[i] = 0.0 if blocked else gradient
         xx += x[i] * x[i]
+        xd += x[i] * d[i]
         dd += d[i] * d[i]
     feasible = math.inf
     for i in range(len(x)):
         if x[i] < -feasible * d[i] and not free[i]:
             feasible = -x[i] / d[i]
-    return xx, dd, feasible
+    return xx, xd, dd, feasible
 
 
 @kernel
