@@ -22,6 +22,7 @@ class Yield(NamedTuple):
     """What came of a chunk. `rest` holds the part of it that is still to do."""
 
     findings: Findings
+    span: tuple[float, float]  # holds every eigenvalue met with its error, merged or not
     counts: Counter[str]
     seconds: float  # by the cost model
     rest: list[Chunk]
@@ -63,4 +64,8 @@ class Worker:
         for size in sorted(waiting):
             examiner.examine(np.concatenate(waiting[size]), heights[size])
         counts["undecided"] += examiner.undecided
-        return Yield(merge(examiner.found), counts, walked, [] if rest is None else rest.split())
+        span = (
+            min((np.min(part.values - part.errors, initial=np.inf) for part in examiner.found), default=np.inf),
+            max((np.max(part.values + part.errors, initial=-np.inf) for part in examiner.found), default=-np.inf),
+        )
+        return Yield(merge(examiner.found), span, counts, walked, [] if rest is None else rest.split())

@@ -28,8 +28,9 @@ def real_eigenvalues(pencil: Regular) -> tuple[list[tuple[float, float]], bool]:
         if len(block) == 1:
             found.append((M[0, 0], noise[0, 0]))
             continue
-        M, _, _, scales, _ = lapack.dgebal(M, scale=1)
-        for mean, error, single in _clusters(M, 2 * float(np.linalg.norm(noise * scales / scales[:, None]))):
+        # Balancing M itself would magnify the entries that are only rounding.
+        noise, _, _, scales, _ = lapack.dgebal(noise, scale=1)
+        for mean, error, single in _clusters(M * scales / scales[:, None], 2 * float(np.linalg.norm(noise))):
             if abs(mean.imag) <= error:
                 found.append((mean.real, error))
                 resolved &= single

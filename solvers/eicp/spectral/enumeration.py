@@ -23,6 +23,7 @@ from eicp_models.problems.standard import StandardForm
 
 EVERYWHERE = (-math.inf, math.inf)
 _LARGEST_ENTRIES = 10_000_000
+_SCREENED_FROM = 10  # with fewer constrained unknowns the screen is not worth compiling
 _MEMORY_BYTES = 2**29
 _SHORTEST_CHUNK, _LONGEST_CHUNK = 0.01, 0.1
 _IN_FLIGHT_ELSEWHERE = 256
@@ -48,6 +49,7 @@ class Enumeration:
         self.counts: Counter[str] = Counter(supports=0, ruled_out=0, undecided=0)
         self.obstacle: str | None = "The enumeration was stopped"  # why supports are left, if any are
         self.embedding = Embedding.identity(problem.n)
+        self.span = (math.inf, -math.inf)  # holds every eigenvalue found, with its error
         self._modelled = 0.0
         self._worker: Worker | None = None
         self._estimate = Estimate(math.inf, math.inf, problem.n)
@@ -59,7 +61,7 @@ class Enumeration:
         graph = make_graph(pencil)
         # With one sign throughout, each support has a positive vector, and the screen would pass them all.
         both_signs = np.bitwise_or.reduce(graph.effect) == EITHER
-        screen = make_screen(pencil) if both_signs else None
+        screen = make_screen(pencil) if both_signs and pencil.n - pencil.free_count >= _SCREENED_FROM else None
         largest = min(pencil.n, max(1, int(DENSE_ORDER.value / 4)))  # a support needs some 16 square arrays
         full = support_seconds(largest, pencil.symmetric, screened=False)
         costs = support_seconds(largest, pencil.symmetric, screened=screen is not None)
@@ -85,7 +87,18 @@ class Enumeration:
         """Say how much work there is."""
         if self.seconds == math.inf:
             return f"{self._too_large}, and no estimate is finite"
-        return f"an estimated {self._estimate.supports:.2g} supports take {describe_seconds(self.seconds)} on one core"
+        duration = describe_seconds(self.seconds)
+        return f"an estimated {self._estimate.supports:.2g} supports take {duration} on one core"
+
+    def account(self) -> str:
+        """Say how the enumeration ended."""
+        if self.obstacle is not None:
+            return f"{self.obstacle}, so eigenvalues may be missing: {self.forecast()}."
+        if count := self.counts["undecided"]:
+            return (
+                f"Eigenvalues may be missing: {count:,} supports were too large or too ill-conditioned to decide."
+            )
+        return "Every support was decided."
 
     def run(
         self,
@@ -101,6 +114,7 @@ class Enumeration:
             for result in self._results(self._worker, deadline, executor):
                 if result is not None:
                     self.collection.add(result.findings)
+                    self.span = min(self.span[0], result.span[0]), max(self.span[1], result.span[1])
                     self.counts.update(result.counts)
                     self._modelled += result.seconds
                 if show is not None:

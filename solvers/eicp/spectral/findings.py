@@ -1,7 +1,7 @@
 """Eigenvalues with their error bounds and sparse vectors, and how duplicates among them are merged."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,20 +11,16 @@ from eicp_models.types import Indices, Mask, Vector
 _ALWAYS_MERGED = 5000
 
 
-def _none(dtype: type = float) -> np.ndarray:
-    return field(default_factory=lambda: np.empty(0, dtype))
-
-
 @dataclass(frozen=True, eq=False)
 class Findings:
     """Solutions of a pencil. The vectors lie end to end in `members` and `entries`."""
 
-    values: Vector = _none()
-    errors: Vector = _none()
-    residuals: Vector = _none()  # no smaller than the judge's, up to rounding
-    sizes: Indices = _none(np.intp)
-    members: np.ndarray = _none(np.int32)
-    entries: Vector = _none()
+    values: Vector
+    errors: Vector
+    residuals: Vector  # no smaller than the judge's, up to rounding
+    sizes: Indices
+    members: np.ndarray
+    entries: Vector
 
     @classmethod
     def of(
@@ -33,6 +29,10 @@ class Findings:
         """Collect m solutions whose supports and entries are (m, k)."""
         sizes = np.full(len(values), supports.shape[1])
         return cls(values, errors, residuals, sizes, supports.astype(np.int32).ravel(), x.ravel())
+
+    @classmethod
+    def none(cls) -> "Findings":
+        return cls.of(np.empty(0), np.empty(0), np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -58,7 +58,7 @@ class Collection:
     """Findings as they arrive, merged often enough that duplicates take at most half of the memory."""
 
     def __init__(self) -> None:
-        self._parts = [Findings()]
+        self._parts = [Findings.none()]
         self.nbytes = 0
 
     def __len__(self) -> int:
@@ -81,7 +81,7 @@ class Collection:
 def merge(parts: Sequence[Findings]) -> Findings:
     """Join findings, ascending, keeping the most accurate of those whose error bounds overlap."""
     joined = Findings(
-        *map(np.concatenate, zip(*(vars(part).values() for part in [Findings(), *parts]), strict=True))
+        *map(np.concatenate, zip(*(vars(part).values() for part in [Findings.none(), *parts]), strict=True))
     )
     return joined.take(distinct(joined.values, joined.errors))
 

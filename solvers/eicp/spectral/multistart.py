@@ -76,12 +76,16 @@ class MultiStart:
             if show is not None:
                 show(f"start {self.counts['starts']:,} of {starts:,}: {len(self.collection):,} eigenvalues")
 
+    def account(self) -> str:
+        """Say how the search went."""
+        return f"{self.counts['solved']:,} of {self.counts['starts']:,} starts solved; eigenvalues may be missing."
+
     def _findings(self, result: Result) -> Findings:
         support = (result.x != 0) | self._problem.free
         if self._arranged is None or np.count_nonzero(support) > _EXAMINED_SIZE:
             return _as_found(self._problem.standard, result)
         if support.tobytes() in self._seen:
-            return Findings()
+            return Findings.none()
         pencil, embedding = self._arranged
         members = np.flatnonzero(support[embedding.kept])
         examiner = Examiner(pencil, (-np.inf, np.inf))

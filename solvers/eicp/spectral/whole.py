@@ -100,9 +100,9 @@ def spectrum(
             else:
                 search.run(starts or 0, run.tol, run.seed, deadline, show)
     except KeyboardInterrupt as interrupt:
-        interrupt.result = report(problem, search, run)  # type: ignore[attr-defined]
+        interrupt.result = _report(problem, search, run)  # type: ignore[attr-defined]
         raise
-    return report(problem, search, run)
+    return _report(problem, search, run)
 
 
 def _require_within_reach(enumeration: Enumeration, workers: int) -> None:
@@ -114,7 +114,7 @@ def _require_within_reach(enumeration: Enumeration, workers: int) -> None:
         )
 
 
-def report(problem: EiCP, search: Enumeration | MultiStart, run: Run) -> Spectrum:
+def _report(problem: EiCP, search: Enumeration | MultiStart, run: Run) -> Spectrum:
     """Write the spectrum for what a search has found."""
     method = "enumeration" if isinstance(search, Enumeration) else "multi-start"
     findings, factor = search.collection.merged(), problem.standard.to_caller(1.0)
@@ -126,7 +126,9 @@ def report(problem: EiCP, search: Enumeration | MultiStart, run: Run) -> Spectru
     if refused.any():
         findings = findings.take(~refused)
     complete = isinstance(search, Enumeration) and search.complete and not refused.any()
-    sentences = [_account(search)]
+    sentences = [search.account()]
+    if isinstance(search, Enumeration) and search.obstacle is not None:
+        sentences.append("A multi-start search (starts=200) finds some at any size.")
     if refused.any():
         sentences.append(
             f"{refused.sum():,} candidates missed the tolerance and are left out; raise tol for them."
@@ -143,18 +145,3 @@ def report(problem: EiCP, search: Enumeration | MultiStart, run: Run) -> Spectru
         seconds=run.seconds,
         info=dict(search.counts),
     )
-
-
-def _account(search: Enumeration | MultiStart) -> str:
-    if isinstance(search, MultiStart):
-        return f"{search.counts['solved']:,} of {search.counts['starts']:,} starts solved; eigenvalues may be missing."
-    if search.obstacle is not None:
-        return (
-            f"{search.obstacle}, so eigenvalues may be missing: {search.forecast()}. A multi-start search "
-            "(starts=200) finds some at any size."
-        )
-    if undecided := search.counts["undecided"]:
-        return (
-            f"{undecided:,} supports were too large or too ill-conditioned to decide; eigenvalues may be missing."
-        )
-    return "Every support was decided."
