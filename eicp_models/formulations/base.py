@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from eicp_models.errors import InputError
 from eicp_models.problems.ave import AVE
 from eicp_models.problems.eicp import EiCP, as_problem
-from eicp_models.problems.inputs import as_vector
+from eicp_models.problems.inputs import as_start
 from eicp_models.types import Convention, MatrixLike, Vector
 
 
@@ -30,8 +30,7 @@ def refuse_mixed(problem: EiCP, formulation: str) -> None:
 
 def starting_point(problem: EiCP, x0: Any) -> Vector:
     """Return x0, by default the barycentre, with Σ|x_i| = 1."""
-    x = np.ones(problem.n) if x0 is None else as_vector(x0, "x0", problem.n)
-    return x / np.abs(x).sum()
+    return np.full(problem.n, 1 / problem.n) if x0 is None else as_start(x0, problem.free)
 
 
 def new_model(name: str, problem: EiCP | AVE) -> pyo.ConcreteModel:

@@ -12,6 +12,7 @@ from eicp.core.run import Run
 from eicp.ipopt.external import find_solver, run_external
 from eicp.ipopt.program import Program
 from eicp.ipopt.session import Iterate, import_cyipopt, run_ipopt
+from eicp_models import AVE, EiCP
 from eicp_models.formulations.base import values
 
 
@@ -20,7 +21,7 @@ class SolverOptions(MethodOptions):
     """Who solves the Pyomo model."""
 
     solver: str | None = option(None, "a name for Pyomo's SolverFactory; None is Ipopt through cyipopt")
-    solver_options: dict = option({}, "passed to the solver")
+    solver_options: dict = option({}, "passed to the solver")  # noqa: RUF009 - it makes a field
 
     def require_solver(self) -> None:
         """Refuse to begin without the solver."""
@@ -30,21 +31,19 @@ class SolverOptions(MethodOptions):
             find_solver(self.solver)
 
 
-def judged_settings(n: int, tol: float) -> dict[str, Any]:
-    """Return Ipopt's options for a model of order n whose solve the judge ends.
+def simplex_settings(n: int) -> dict[str, Any]:
+    """Return Ipopt's options for n variables that sum to 1. Its defaults suit variables near 1 each."""
+    return dict.fromkeys(("bound_push", "slack_bound_push", "mu_init"), 0.01 / n)
+
+
+def judged_settings(problem: EiCP | AVE, tol: float) -> dict[str, Any]:
+    """Return Ipopt's options for a model of the problem, whose solve the judge ends.
 
     The residual of a degenerate pair (x_i, w_i) is the square root of the barrier parameter, so Ipopt's own
     tolerance is set out of reach. It still ends by itself where it rests at a point that is no solution.
     """
-    return {
-        "tol": 1e-30,
-        "acceptable_tol": min(1e-10, 0.01 * tol),
-        "acceptable_iter": 15,
-        # Ipopt's defaults suit variables near 1, but these sum to 1.
-        "bound_push": 0.01 / n,
-        "slack_bound_push": 0.01 / n,
-        "mu_init": 0.01 / n,
-    }
+    settings = {"tol": 1e-30, "acceptable_tol": min(1e-10, 0.01 * tol), "acceptable_iter": 15}
+    return settings | (simplex_settings(problem.n) if isinstance(problem, EiCP) else {})
 
 
 def solve_formulation(build: Callable[..., pyo.ConcreteModel], options: SolverOptions, run: Run) -> Status:
@@ -55,7 +54,7 @@ def solve_formulation(build: Callable[..., pyo.ConcreteModel], options: SolverOp
         return Status.SOLVED
     with run.setup():
         model = build(run.problem, x0=start)
-    return follow(model, options, judged_settings(len(start), run.tol), run)
+    return follow(model, options, judged_settings(run.problem, run.tol), run)
 
 
 def follow(

@@ -89,7 +89,8 @@ def solve_model(
     started = perf_counter()
     if not isinstance(model, pyo.Block) or model.is_indexed() or not model.is_constructed():
         raise InputError(
-            f"solve_model needs a concrete Pyomo model, such as eicp_models.rayleigh(A), not {type(model).__name__}."
+            f"solve_model needs a concrete Pyomo model, not {type(model).__name__}; build one with a function "
+            "such as eicp_models.rayleigh."
         )
     if not isinstance(options, Mapping | None):
         raise InputError(f"options must be a dict of names and values, not {options!r}.")
@@ -119,21 +120,23 @@ def solve_model(
 
 def _run(program: Program, options: dict[str, Any], tol: float, deadline: float) -> Ending:
     problem = problem_of(program.model)
-    settings = {"tol": tol} if problem is None else judged_settings(problem.n, tol)
-    columns = None if problem is None else program.columns_of(program.model.x)
-    verdict: tuple[Status, str] | None = None
+    settings = {"tol": tol} if problem is None else judged_settings(problem, tol)
+    ended: list[tuple[Status, str]] = []
+
+    def accepted(iterate: Iterate) -> bool:
+        if problem is None or iterate.error > tol:
+            return False
+        return _measure(problem, program.pick(program.columns_of(program.model.x), iterate.x))["residual"] <= tol
 
     def watch(iterate: Iterate) -> bool:
-        nonlocal verdict
-        if problem and columns is not None and iterate.error <= tol:
-            if _measure(problem, program.pick(columns, iterate.x))["residual"] <= tol:
-                verdict = Status.SOLVED, "Ipopt reached a local optimum."
-        if verdict is None and perf_counter() >= deadline:
-            verdict = Status.TIME_LIMIT, "The time limit was reached; solve again to go on."
-        return verdict is not None
+        if accepted(iterate):
+            ended.append((Status.SOLVED, "Ipopt reached a local optimum."))
+        elif perf_counter() >= deadline:
+            ended.append((Status.TIME_LIMIT, "The time limit was reached; solve again to go on."))
+        return bool(ended)
 
     ending = run_ipopt(program, settings | options, watch)
-    return ending if verdict is None else Ending(*verdict, ending.iterations)
+    return Ending(*ended[0], ending.iterations) if ended else ending
 
 
 def _measure(problem: EiCP | AVE, x: Vector) -> dict[str, Any]:

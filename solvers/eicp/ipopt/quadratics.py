@@ -101,5 +101,5 @@ class QuadraticRows:
         return self._D @ z
 
     def hessian(self, weights: Vector) -> Vector:
-        """Return the lower triangle of Σ weight · Hessian, at `hessian_rows` and `hessian_columns`, which repeat."""
+        """Return the terms of Σ weight · Hessian, at `hessian_rows` and `hessian_columns`, which may repeat."""
         return weights[self._hessian_owner] * self._hessian_value

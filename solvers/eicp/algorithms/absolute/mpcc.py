@@ -1,0 +1,47 @@
+"""Yan's (2019) penalty model of the absolute value equation, as a Pyomo model on Ipopt: `ipopt-mpcc`.
+
+The outer iteration is the paper's: solve the penalty problem, raise ρ, and solve again from that point. Ipopt
+takes the place of its projected gradients. The paper gives no values for ρ₁ and β.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eicp.core.options import option
+from eicp.core.result import Status
+from eicp.core.run import Run
+from eicp.ipopt.method import SolverOptions, follow, judged_settings
+from eicp_models import AVE
+from eicp_models.formulations import ave_mpcc
+from eicp_models.problems.matrices import largest_entry
+from eicp_models.problems.standard import unit_factor
+
+
+@dataclass(frozen=True)
+class Options(SolverOptions):
+    """The options of `ipopt-mpcc`."""
+
+    rho: float = option(1e-2, "first penalty, for an equation with entries near 1", above=0)
+    beta: float = option(10.0, "factor by which the penalty grows", above=1)
+    max_outer: int = option(8, "penalty problems to solve at most", at_least=1)
+
+
+def solve(problem: AVE, options: Options, run: Run) -> Status:
+    """Minimise ½‖Ax + B(u + v) − b‖² + ρ uᵀv over u, v ≥ 0, for growing ρ."""
+    options.require_solver()
+    run.info["outer_iterations"] = 0
+    start = run.start()
+    if run.step(start, count=0):
+        return Status.SOLVED
+    # The equation is homogeneous in (x, b), and Ipopt wants variables near 1.
+    size = max(largest_entry(problem.A), 1.0 if problem.B is None else largest_entry(problem.B)) or 1.0
+    unit = 1 / unit_factor(np.abs(problem.b) / size if problem.b.any() else start)
+    with run.setup():
+        model = ave_mpcc(AVE(problem.A, problem.b / unit, problem.B, copy=False), x0=start / unit)
+    status = Status.STALLED
+    while status is Status.STALLED and run.info["outer_iterations"] < options.max_outer:
+        model.penalty = run.info["rho"] = options.rho * options.beta ** run.info["outer_iterations"]
+        run.info["outer_iterations"] += 1
+        status = follow(model, options, judged_settings(problem, run.tol), run, unit)
+    return status
