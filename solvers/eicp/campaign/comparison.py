@@ -53,12 +53,12 @@ class Comparison:
         return f"Comparison({len(self.problems)} problems, {len(self.methods)} methods, {solved} runs solved)"
 
     def __str__(self) -> str:
-        return f"{tables.caption(self.rows, self.settings['tol'])}\n\n{self.table()}\n\n{self.summary()}"
+        return f"{tables.caption(self.rows, self.settings['tol'])}\n\n{tables.both(self.rows, 'text')}"
 
     def select(self, **wanted: Any) -> "Comparison":
         """Keep the rows whose fields have a given value, or one of a list: `select(kind="symmetric")`."""
         for name in wanted:
-            if name not in COLUMNS:
+            if name not in (*COLUMNS, "attempted"):
                 raise InputError(f"A row has no field {name!r}; choose from {', '.join(COLUMNS)}.")
         allowed = {name: v if isinstance(v, list | tuple | set | range) else [v] for name, v in wanted.items()}
         kept = (row for row in self.rows if all(getattr(row, name) in values for name, values in allowed.items()))

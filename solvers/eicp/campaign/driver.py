@@ -3,7 +3,7 @@
 import pickle
 import sys
 from collections.abc import Generator, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing
 from os import PathLike
 from typing import Any
@@ -48,8 +48,8 @@ def compare(
     Parameters
     ----------
     problems : list, or dict by name
-        Each is a matrix, a tuple (A, B), an `EiCP`, an `AVE`, a file, a folder, or gallery families over
-        sizes and seeds, such as "gallery:uniform,skew:50,100:0-4".
+        Each is a matrix, a tuple (A, B), an `EiCP`, an `AVE`, a file, two files "K.mtx,M.mtx", a folder, or
+        gallery families over sizes and seeds, such as "gallery:uniform,skew:50,100:0-4".
     methods : list, or dict by label
         Each is a name from `eicp.methods()`, a function as for `register_method`, or a dict with "method"
         and any of "options", "x0", "max_iter", "polish" and "positive". x0 may be a function of the problem.
@@ -74,8 +74,8 @@ def compare(
     ------
     InputError
         Before anything runs: for bad input, and if `out` holds rows made with other settings or inputs.
-    KeyboardInterrupt
-        On Ctrl-C, with the finished rows as its attribute `result`.
+    KeyboardInterrupt, concurrent.futures.BrokenExecutor
+        On Ctrl-C, and if the executor itself fails, with the finished rows as its attribute `result`.
 
     Examples
     --------
@@ -115,8 +115,8 @@ def run_campaign(
                     ledger.add(row)
                     if progress:
                         print(progress_text(row, count, len(wanted)), file=sys.stderr, flush=True)
-        except KeyboardInterrupt as interrupt:
-            interrupt.result = ledger.comparison(wanted)  # type: ignore[attr-defined]
+        except (KeyboardInterrupt, BrokenExecutor) as end:
+            end.result = ledger.comparison(wanted)  # type: ignore[union-attr]
             raise
         finally:
             stop_workers(campaign)

@@ -5,7 +5,7 @@ import json
 import runpy
 import sys
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,16 @@ from typing import Any
 from eicp.campaign import Comparison
 from eicp.campaign.cluster import scheduler_executor
 from eicp.campaign.driver import DEFAULT_TIME_LIMIT, run_campaign
-from eicp.campaign.output.tables import STYLES
-from eicp.campaign.plan.cases import plan_cases
+from eicp.campaign.output.tables import STYLES, both
+from eicp.campaign.plan.cases import plan_cases, split_files
 from eicp.campaign.plan.entries import plan_entries
 from eicp.campaign.rows import COLUMNS, plain
 from eicp.campaign.settings import Settings
-from eicp.cli.inputs import add_convention_arguments, add_reading_arguments, load_instance
+from eicp.cli.inputs import add_convention_arguments, add_reading_arguments, load_equation, load_instance
 from eicp.cli.settings import add_budget_arguments, parse_options
-from eicp.cli.terminal import INTERRUPTED, SOLVED, note
+from eicp.cli.terminal import INTERRUPTED, NOT_SOLVED, SOLVED, note
 from eicp.core.options import check_number
-from eicp_models import InputError
+from eicp_models import AVE, EiCP, InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "problems",
         nargs="+",
         metavar="PROBLEM",
-        help="a file, FILE:NAME, a folder, or gallery:FAMILIES:SIZES[:SEEDS] such as gallery:uniform:50,100:0-4",
+        help="FILE, FILE:NAME, A_FILE,B_FILE, a folder, or gallery:FAMILIES:SIZES[:SEEDS], "
+        "such as gallery:uniform:50,100:0-4",
     )
     parser.add_argument(
         "--methods", required=True, metavar="A,B,C", help="names from 'eicp methods'; LABEL=NAME relabels one"
@@ -53,34 +54,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--style", choices=STYLES, help="of the printed tables (default text)")
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
     parser.add_argument("--quiet", action="store_true", help="print no line for each run")
+    parser.add_argument("--ave", action="store_true", help="the files hold A and b of absolute value equations")
     add_convention_arguments(parser)
     add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Exit 0 once every run is made: a method's failure is a finding of the comparison."""
-    for first, second in (("workers", "scheduler"), ("style", "json")):
+    for first, second in (("workers", "scheduler"), ("style", "json"), ("convention", "ave"), ("free", "ave")):
         if getattr(args, first) is not None and getattr(args, second):
             raise InputError(f"--{first} and --{second} exclude each other; keep one.")
     settings = Settings.checked(args.tol, args.time_limit, args.seed, args.repeats, args.threads)
     for file in args.load:
         _load_methods(Path(file))
     methods = _methods(args.methods, args.option)
-    cases = plan_cases(args.problems, opener=lambda operand: load_instance(operand, args))
+    cases = plan_cases(args.problems, opener=lambda text: _open(text, args))
     entries = plan_entries(methods, cases, args.max_iter)
     try:
         with _executor(args) as executor:
             comparison = run_campaign(cases, entries, settings, executor, args.out, not args.quiet)
         status = SOLVED
-    except KeyboardInterrupt as interrupt:
-        if not hasattr(interrupt, "result"):
+    except (KeyboardInterrupt, BrokenExecutor) as end:
+        if not hasattr(end, "result"):
             raise
-        comparison, status = interrupt.result, INTERRUPTED
-        note("interrupted" + ("; the same command resumes." if args.out else "; these are the finished runs."))
+        comparison, status = end.result, NOT_SOLVED if isinstance(end, BrokenExecutor) else INTERRUPTED
+        remedy = "the same command resumes" if args.out else "these are the finished runs"
+        note(f"{str(end) or 'interrupted'}; {remedy}.")
     print(_as_json(comparison) if args.json else _as_tables(comparison, args.style or "text"), flush=True)
     if args.out is not None and len(comparison):
         note(f"the report is {Path(args.out) / 'report.html'}")
     return status
+
+
+def _open(text: str, args: argparse.Namespace) -> EiCP | AVE:
+    first, *rest = split_files(text)
+    second = rest[0] if rest else None
+    if not args.ave:
+        return load_instance(first, args, second)
+    return load_equation(argparse.Namespace(**vars(args), A=first, b=second, B=None))
 
 
 def _load_methods(file: Path) -> None:
@@ -120,9 +131,7 @@ def _executor(args: argparse.Namespace) -> Iterator[Executor | None]:
 
 
 def _as_tables(comparison: Comparison, style: str) -> str:
-    return (
-        str(comparison) if style == "text" else f"{comparison.table(style=style)}\n\n{comparison.summary(style)}"
-    )
+    return str(comparison) if style == "text" else both(comparison.rows, style)
 
 
 def _as_json(comparison: Comparison) -> str:

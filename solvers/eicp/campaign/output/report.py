@@ -21,8 +21,8 @@ _MOST_HISTORIES = 12
 _LONGEST_OPEN = 15
 
 
-def render_report(comparison: Comparison) -> str:
-    """Return the page. Each kind of problem has its own section, as different methods can take it."""
+def render_report(comparison: Comparison, planned: int = 0) -> str:
+    """Return the page for `planned` runs. Each kind of problem has its own section."""
     styles, tol = pens(comparison.methods), comparison.settings["tol"]
     kinds = {kind: rows for kind, rows in grouped(comparison, "kind").items() if any(r.attempted for r in rows)}
     links = {kind: _TITLES[kind] for kind in kinds} | {"unsolved": "Runs not solved", "setup": "How it was run"}
@@ -32,7 +32,7 @@ def render_report(comparison: Comparison) -> str:
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             "<title>Comparison of methods</title>",
             f"<style>{files(__package__).joinpath('report.css').read_text()}</style></head><body>",
-            _heading(comparison),
+            _heading(comparison, planned - len(comparison)),
             "<nav>" + " ".join(f'<a href="#{key}">{text}</a>' for key, text in links.items()) + "</nav>",
             *(_section(kind, rows, styles, tol) for kind, rows in kinds.items()),
             _unsolved(comparison),
@@ -42,7 +42,7 @@ def render_report(comparison: Comparison) -> str:
     )
 
 
-def _heading(comparison: Comparison) -> str:
+def _heading(comparison: Comparison, missing: int) -> str:
     settings = comparison.settings
     solved, ran = sum(row.success for row in comparison), sum(row.attempted for row in comparison)
     facts = {
@@ -53,13 +53,12 @@ def _heading(comparison: Comparison) -> str:
         "time limit": "none" if settings["time_limit"] is None else f"{settings['time_limit']:g} s",
         **{name: str(settings[name]) for name in ("threads", "repeats", "seed")},
     }
-    missing = len(comparison.problems) * len(comparison.methods) - len(comparison)
     return (
         "<h1>Comparison of methods</h1><dl class='facts'>"
         + "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in facts.items())
         + "</dl><p>A run is solved when the residual, recomputed from the original matrices by one function for "
         "all methods, is within the tolerance. Times are set-up plus solve, without compilation.</p>"
-        + (f"<p class='failed'>Incomplete: {missing:,} runs have not been made.</p>" if missing else "")
+        + (f"<p class='failed'>Incomplete: {missing:,} runs have not been made.</p>" if missing > 0 else "")
     )
 
 

@@ -51,6 +51,11 @@ def caption(rows: Sequence[Row], tol: float) -> str:
     return f"Seconds to reach a residual of {tol:g}" + (f"; convention: {conventions}." if conventions else ".")
 
 
+def both(rows: Sequence[Row], style: str) -> str:
+    """Return the table of times, then the summary."""
+    return f"{render(*results(rows, ['seconds']), style)}\n\n{render(*summary(rows), style)}"
+
+
 def progress_text(row: Row, count: int, total: int) -> str:
     """Return the line that announces a finished run."""
     time = "" if row.seconds is None else f" in {number(row.seconds)} s"

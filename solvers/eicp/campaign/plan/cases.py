@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,8 @@ import scipy.sparse as sp
 from eicp.campaign.plan.fingerprint import fingerprint
 from eicp_models import AVE, EiCP, InputError, gallery
 from eicp_models.problems.eicp import as_problem
+from eicp_models.readers.faults import blaming
+from eicp_models.readers.operands import OperandReader, split_operand
 from eicp_models.types import Convention
 
 Problem = EiCP | AVE
@@ -58,25 +61,43 @@ def plan_cases(problems: Any, convention: Convention | None = None, opener: Open
     return list(cases.values())
 
 
+def split_files(text: str) -> list[str]:
+    """Split "K.mtx,M.mtx" into its two operands. A file whose own name has a comma comes first."""
+    whole = text.startswith("gallery:") or os.path.exists(split_operand(text)[0])  # noqa: PTH110 (never raises)
+    return [text] if whole else text.split(",", 1)
+
+
+def _short_name(text: str) -> str:
+    return ",".join(Path(operand).name for operand in split_files(text))
+
+
 def _named(problems: Any) -> list[tuple[str | None, Any]]:
     if isinstance(problems, Mapping):
         return [(str(name), source) for name, source in problems.items()]
     if _is_text(problems) or _is_one_matrix(problems) or not isinstance(problems, Iterable):
         problems = [problems]
     sources = list(problems)
-    files = [os.fspath(source) for source in sources if _is_text(source)]
-    short = [Path(file).name for file in files]
+    short = Counter(_short_name(os.fspath(source)) for source in sources if _is_text(source))
+    folders = sum(_is_text(source) and _is_folder(source) for source in sources)
 
     def name(place: int, source: Any) -> str | None:
         if not _is_text(source):
             return f"problem {place}"
-        return os.fspath(source) if short.count(Path(source).name) > 1 and Path(source).exists() else None
+        text = os.fspath(source)
+        # Several folders may hold files of the same name.
+        if _is_folder(text) and folders > 1 and short[_short_name(text)] == 1:
+            return Path(text).resolve().name
+        return text if short[_short_name(text)] > 1 and not text.startswith("gallery:") else None
 
     return [(name(place, source), source) for place, source in enumerate(sources, 1)]
 
 
 def _is_text(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
+
+
+def _is_folder(path: Any) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112 (never raises, and "" is no folder)
 
 
 def _is_one_matrix(value: Any) -> bool:
@@ -99,10 +120,10 @@ def _cases(name: str | None, source: Any, convention: Convention | None, opener:
         for member in members:
             label = name if name is not None and len(members) == 1 else prefix + member.removeprefix("gallery:")
             yield _case(label, partial(opener, member), built_from=member)
-    elif Path(text).is_dir():
+    elif _is_folder(text):
         yield from _folder_cases(Path(text), prefix, opener)
     else:
-        yield _case(Path(text).name if name is None else name, partial(opener, text))
+        yield _case(_short_name(text) if name is None else name, partial(opener, text))
 
 
 def _folder_cases(folder: Path, prefix: str, opener: Opener) -> Iterator[Case]:
@@ -148,12 +169,11 @@ def _case(name: str, load: Recipe, built_from: str | None = None) -> Case:
 
 
 def _open(text: str, convention: Convention | None) -> Problem:
-    from eicp_models.readers import read_matrix
-
     if text.startswith("gallery:"):
         return _as_problem(gallery.build(text), convention)
-    path, _, name = text.rpartition(":")
-    return _as_problem(read_matrix(path, name) if Path(path).is_file() else read_matrix(text), convention)
+    pair = OperandReader().pair(*split_files(text))
+    with blaming(text):
+        return as_problem(*pair, convention=convention)
 
 
 def _as_problem(source: Any, convention: Convention | None) -> Problem:

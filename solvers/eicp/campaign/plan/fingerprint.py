@@ -1,10 +1,12 @@
 """Short digests that stay the same from one process to the next, until the input changes."""
 
+import dis
 import hashlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from numbers import Number
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -49,6 +51,8 @@ def _parts(value: Any) -> Any:
         return sorted(map(fingerprint, value))
     if isinstance(value, list | tuple):
         return value
+    if isinstance(value, ModuleType):
+        return [value.__name__]
     if isinstance(value, partial):
         return value.func, value.args, value.keywords
     if isinstance(value, MethodType):
@@ -64,16 +68,19 @@ def _parts(value: Any) -> Any:
 
 
 def _surroundings(function: FunctionType) -> list[Any]:
-    used = [function.__globals__.get(name) for name in _names(function.__code__)]
+    used = [function.__globals__.get(name) for name in _global_names(function.__code__)]
     own = [item for item in used if _is_data(item) or getattr(item, "__module__", "") == function.__module__]
-    return [*own, *(cell.cell_contents for cell in function.__closure__ or ())]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # not assigned yet
+            own.append(cell.cell_contents)
+    return own
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _global_names(code: CodeType) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _global_names(constant)
 
 
 def _is_data(value: Any) -> bool:

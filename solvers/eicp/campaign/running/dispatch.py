@@ -1,7 +1,7 @@
 """Hand jobs to an executor, or run them one by one, and yield the replies as they come."""
 
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import TypeVar
 
 from eicp.campaign.running.job import Job, Reply
@@ -37,7 +37,7 @@ def dispatch(
         for key, job in jobs:
             try:
                 pending[executor.submit(execute, job)] = key, len(job.problem)
-            except RuntimeError as error:  # broken or shut down
+            except Exception as error:  # noqa: BLE001 (raised below)
                 failures.append(error)
                 break
             full = len(pending) >= _MOST_JOBS or sum(size for _, size in pending.values()) > _MOST_BYTES
@@ -48,5 +48,5 @@ def dispatch(
         for future in pending:
             future.cancel()
     if failures:
-        failures[0].add_note("The executor failed. With out=, the same call resumes from the finished rows.")
-        raise failures[0]
+        # No method is to blame, since each runs in a process of its own, so this is not made a row.
+        raise BrokenExecutor(f"The executor failed: {failures[0]!r}") from failures[0]

@@ -66,13 +66,15 @@ class _Worker:
         allowed = math.inf if limit is None else limit * (1 + _GRACE_SHARE) + _GRACE_SECONDS
         self._send((job, Path.cwd(), sys.path))
         deadline = math.inf
-        while monotonic() < deadline or not self._messages.empty():
+        while True:
             try:
                 message = self._messages.get(timeout=_POLL_SECONDS)
             except Empty:
-                if self.alive:
+                if self.alive and monotonic() < deadline:
                     continue
-                message = None
+                if self.alive:
+                    break
+                message = None  # a child of the dead worker holds the pipe open
             if isinstance(message, Reply):
                 return message
             if message is None:

@@ -38,6 +38,7 @@ class Folder:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Create the folder, and keep other campaigns out of it. The lock ends with this process."""
+        self.read_manifest()  # a folder that is not ours is left untouched
         try:
             (self.path / "points").mkdir(parents=True, exist_ok=True)
             handle = (self.path / ".lock").open("w")

@@ -10,6 +10,7 @@ from typing import Any
 
 from eicp.campaign.comparison import Comparison
 from eicp.campaign.output.report import render_report
+from eicp.campaign.output.tables import both
 from eicp.campaign.plan.cases import Case
 from eicp.campaign.plan.entries import Entry
 from eicp.campaign.plan.fingerprint import fingerprint
@@ -81,9 +82,9 @@ class Ledger:
         if self.folder is None or not self.rows:
             return
         comparison = self.comparison()
-        self.folder.replace("report.html", render_report(comparison))
+        self.folder.replace("report.html", render_report(comparison, len(self.problems) * len(self.methods)))
         for name, style in (("tables.md", "markdown"), ("tables.tex", "latex")):
-            self.folder.replace(name, f"{comparison.summary(style)}\n\n{comparison.table(style=style)}\n")
+            self.folder.replace(name, both(comparison.rows, style) + "\n")
 
     def _changes(self, settings: Settings, problems: dict[str, Any], methods: dict[str, Any]) -> list[str]:
         old, new = asdict(self.settings), asdict(settings)

@@ -1,0 +1,83 @@
+"""Every EiCP method on a symmetric and an asymmetric set, with their performance profiles."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+import eicp
+from eicp import plot
+from eicp.campaign import Comparison
+from experiments.harness import Page
+
+SYMMETRIC = [
+    "gallery:fathy,pentadiagonal:100,400",
+    "gallery:gaussian:50,200:0-1",
+    "gallery:definite_pair:50,200",
+    "gallery:five_point:10,30",
+]
+ASYMMETRIC = [
+    "gallery:lotkin,grcar,tridiagonal:30",
+    "gallery:uniform,orthogonal_diagonal:30,100:0-1",
+    "gallery:mostly_negative,asymmetric_pair,symmetric_diagonal:50",
+    "gallery:five_point_asymmetric:15",
+]
+# Below --data.
+SYMMETRIC_FILES = ["table2/bcsstk02.mtx", "table2/nos1.mtx", "table2/nos5.mtx", "real/494_bus.mtx"]
+ASYMMETRIC_FILES = ["real/bfw62a.mtx", "real/olm100.mtx", "real/rw136.mtx", "real/west0067.mtx"]
+TIME_LIMIT, QUICK_TIME_LIMIT = 1.0, 0.1
+
+
+def problem_set(page: Page, names: list[str], files: list[str]) -> list[Any]:
+    """Return the gallery names, and the files that are there."""
+    paths = [page.data(file, f"the matrix {file}") for file in files]
+    return [*names, *filter(None, paths)]
+
+
+def profiles(sets: dict[str, Comparison]) -> Figure:
+    """Draw a panel for each set, with one legend: a method looks the same in both."""
+    figure = Figure(figsize=(10.5, 4.4), layout="constrained")
+    axes = figure.subplots(1, len(sets), sharey=True)
+    for ax, (title, comparison) in zip(axes, sets.items(), strict=True):
+        plot.profile(comparison, ax=ax)
+        ax.legend(handles=[], frameon=False)
+        ax.set_title(f"{len(comparison.problems)} {title.lower()}")
+        ax.label_outer()
+        ax.lines[0].set(linewidth=3, zorder=3)
+    figure.legend(handles=axes[0].lines, loc="outside right center", frameon=False, handlelength=3)
+    return figure
+
+
+def main() -> None:
+    with Page("All methods, head to head") as page:
+        if page.quick:
+            symmetric = problem_set(page, ["gallery:fathy:10"], SYMMETRIC_FILES[:1])
+            asymmetric = problem_set(page, ["gallery:lotkin:6", "gallery:uniform:6"], [])
+        else:
+            symmetric = problem_set(page, SYMMETRIC, SYMMETRIC_FILES)
+            asymmetric = problem_set(page, ASYMMETRIC, ASYMMETRIC_FILES)
+        limit = QUICK_TIME_LIMIT if page.quick else TIME_LIMIT
+        methods = [method.name for method in eicp.methods() if "symmetric" in method.problems]
+        sets = {
+            "Symmetric problems": page.compare(symmetric, methods, time_limit=limit),
+            "Asymmetric problems": page.compare(asymmetric, methods, time_limit=limit),
+        }
+        page.text(
+            f"Each method runs with its default options and start, and has {limit:g} s for each problem. "
+            "Times are set-up plus solve, without compilation. A problem has many solutions, and any of them "
+            "counts. A method that ran out of time might succeed with more."
+        )
+        page.figure(profiles(sets), "Performance profiles of all methods")
+        page.text(
+            "A curve shows the share of problems that a method solved within τ times the fastest method's time. "
+            "In the tables, the median and time / best (a geometric mean) cover only the problems that it solved."
+        )
+        for title, comparison in sets.items():
+            fitting = comparison.select(method=comparison.select(attempted=True).methods)
+            page.heading(title)
+            page.text(fitting.summary("markdown"))
+            page.text("Seconds for each problem:")
+            page.text(fitting.table(style="markdown"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import eicp
+from eicp import gallery, plot
+from eicp.campaign import Comparison, Row
+
+
+@pytest.fixture
+def ax():
+    figure = Figure()
+    yield figure.add_subplot()
+    figure.savefig(io.BytesIO(), format="svg")  # some faults show only when it is drawn
+
+
+@pytest.fixture
+def comparison():
+    rows = [
+        Row(problem="p", method=method, status="solved", solve_seconds=t, history=((1, 0.5, 1.0), (9, t, 0.0)))
+        for method, t in (("_first", 1.0), (r"$\nonsense$", 3.0))
+    ]
+    return Comparison(rows, {}, {}, {})
+
+
+def test_the_history_of_a_solve(ax):
+    steps = []
+    eicp.solve(gallery.pentadiagonal(10), method="bas", callback=steps.append)
+    (line,) = plot.history(steps, ax=ax).lines
+    assert line.get_xydata().tolist() == [[step.iteration, step.residual] for step in steps]
+    assert ax.get_yscale() == "log"
+
+
+def test_the_histories_of_a_comparison(comparison, ax):
+    plot.history(comparison, against="seconds", ax=ax)
+    assert [line.get_xdata().tolist() for line in ax.lines] == [[0.5, 1], [0.5, 3]]
+    assert len(ax.get_legend().get_texts()) == 2
+
+
+def test_a_solution_shows_x_and_w_with_their_zeros_level(ax):
+    result = eicp.solve(gallery.gaussian(12), method="bas", convention="pareto")
+    left, right = plot.solution(result, ax=ax).figure.axes
+    assert np.array_equal(left.lines[0].get_ydata(), result.x)
+    assert np.array_equal(right.lines[0].get_ydata(), result.w)
+    assert np.divide(*left.get_ylim()) == pytest.approx(np.divide(*right.get_ylim()))
+    assert "pareto" in ax.get_title()
+
+
+def test_an_equation_has_only_x_and_gets_a_new_figure():
+    pyplot.switch_backend("agg")
+    ax = plot.solution(eicp.solve_ave(3 * np.eye(2), [2, -4], method="newton"))
+    assert [line.get_ydata().tolist() for axes in ax.figure.axes for line in axes.lines] == [[1, -1]]
+    pyplot.close(ax.figure)
+
+
+def test_a_spectrum(ax):
+    plot.spectrum(eicp.spectrum([[2, -1], [-1, 2]]), ax=ax)
+    assert np.allclose(ax.collections[0].get_offsets(), [[1, 2], [2, 1]])
+    assert ax.get_title() == "2 eigenvalues, complete"
+
+
+def test_a_profile(comparison, ax):
+    fast, slow = plot.profile(comparison, ax=ax).lines
+    assert set(fast.get_ydata()) == {1}
+    assert slow.get_xydata().tolist()[:3] == [[1, 0], [3, 0], [3, 1]]
+
+
+@pytest.mark.parametrize("draw", [plot.history, plot.solution, plot.spectrum, plot.profile])
+def test_the_wrong_object_is_explained(draw):
+    with pytest.raises(eicp.InputError, match=r"[Pp]ass "):
+        draw([1.0, 2.0])
