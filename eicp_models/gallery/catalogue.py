@@ -7,18 +7,29 @@ from numbers import Integral
 from typing import Any, TypeVar, cast
 
 from eicp_models.errors import InputError
+from eicp_models.limits import require_dense_fits
 
 _Builder = TypeVar("_Builder", bound=Callable[..., Any])
 FAMILIES: dict[str, Callable[..., Any]] = {}
 
 
 def family(builder: _Builder) -> _Builder:
-    """List a builder in the gallery, and check its first argument, the size."""
+    """List a builder of dense matrices in the gallery, and check its first argument, the size."""
+    return _listed(builder, dense=True)
 
+
+def sparse_family(builder: _Builder) -> _Builder:
+    """List a builder of sparse matrices, likewise."""
+    return _listed(builder, dense=False)
+
+
+def _listed(builder: _Builder, dense: bool) -> _Builder:
     @functools.wraps(builder)
     def checked(n: int, *args: Any, **kwargs: Any) -> Any:
         if not isinstance(n, Integral) or n < 1:
             raise InputError(f"The size of {builder.__name__} must be a whole number, 1 or more, not {n!r}.")
+        if dense:
+            require_dense_fits(int(n), f"The gallery's {builder.__name__}")
         return builder(int(n), *args, **kwargs)
 
     FAMILIES[builder.__name__] = checked

@@ -4,13 +4,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from eicp_models.errors import InputError
-from eicp_models.gallery.catalogue import family
+from eicp_models.gallery.catalogue import sparse_family
 from eicp_models.gallery.papers import toeplitz_band
 from eicp_models.problems.eicp import EiCP
 from eicp_models.types import Matrix
 
 
-@family
+@sparse_family
 def grcar(n: int) -> Matrix:
     """−1 below the diagonal, 1 on it and on three diagonals above: far from normal."""
     return toeplitz_band(n, {-1: -1.0, 0: 1.0, 1: 1.0, 2: 1.0, 3: 1.0})
@@ -24,13 +24,13 @@ def _five_point(side: int, seed: int, symmetric: bool) -> Matrix:
     return sp.csr_array(sp.triu(matrix) + sp.triu(matrix, 1).T) if symmetric else matrix
 
 
-@family
+@sparse_family
 def five_point(n: int, seed: int = 0) -> Matrix:
     """Symmetric couplings uniform on [−1, 1] on an n × n grid, so of order n²."""
     return _five_point(n, seed, symmetric=True)
 
 
-@family
+@sparse_family
 def five_point_asymmetric(n: int, seed: int = 0) -> Matrix:
     """Independent couplings uniform on [−1, 1] on an n × n grid, so of order n²."""
     return _five_point(n, seed, symmetric=False)
@@ -48,7 +48,7 @@ def _without(matrix: Matrix, supports: list[int]) -> Matrix:
     return matrix[kept][:, kept]
 
 
-@family
+@sparse_family
 def damage_bar(n: int, a: float = 1.0, b: float = 4.0, c: float = 8.0) -> EiCP:
     """Stability of a softening bar with n linear elements, so of order 2n.
 
@@ -69,7 +69,7 @@ def damage_bar(n: int, a: float = 1.0, b: float = 4.0, c: float = 8.0) -> EiCP:
     return EiCP(K, M, convention="pareto", free=M.diagonal() == 0, copy=False)
 
 
-@family
+@sparse_family
 def beam_on_wall(n: int, foundation: float = 1000.0) -> EiCP:
     """Buckling load of a pinned beam beside a rigid wall, with n ≥ 2 cubic elements, so of order 2n.
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from eicp_models.gallery.catalogue import family
+from eicp_models.gallery.catalogue import family, sparse_family
 from eicp_models.gallery.random import random_orthogonal
 from eicp_models.problems.ave import AVE
 from eicp_models.problems.eicp import EiCP
@@ -31,7 +31,7 @@ def fathy(n: int) -> Matrix:
     return 4 * np.minimum.outer(index, index) + 2 - np.eye(n)
 
 
-@family
+@sparse_family
 def pentadiagonal(n: int) -> Matrix:
     """The stencil (1, −4, 6, −4, 1): sparse and symmetric, with many solutions."""
     return toeplitz_band(n, {-2: 1.0, -1: -4.0, 0: 6.0, 1: -4.0, 2: 1.0})
@@ -51,7 +51,7 @@ def murty(n: int) -> Matrix:
     return 2 * np.tri(n) - np.eye(n)
 
 
-@family
+@sparse_family
 def tridiagonal(n: int) -> Matrix:
     """The stencil (2, 4, 1). The VI paper does not define its own."""
     return toeplitz_band(n, {-1: 2.0, 0: 4.0, 1: 1.0})
@@ -70,7 +70,7 @@ def orthogonal_diagonal(n: int, seed: int = 0) -> Matrix:
     return random_orthogonal(n, np.random.default_rng(seed)) * np.arange(1, n + 1)
 
 
-@family
+@sparse_family
 def dominant_pentadiagonal(n: int, seed: int = 0) -> Matrix:
     """The VI paper's second B: symmetric, uniform on [0, 1] in four bands, and barely diagonally dominant."""
     upper = toeplitz_band(n, {0: 0.0, 1: 1.0, 2: 1.0})

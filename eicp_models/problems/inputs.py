@@ -9,6 +9,8 @@ from eicp_models.errors import InputError
 from eicp_models.types import Convention, Mask, Matrix, MatrixLike, Vector
 
 _REAL_KINDS = "biuf"
+# A start may stray this far below zero, as a share of its size: earlier answers do, by their residual.
+_START_SLACK = 1e-4
 
 
 def as_square_matrix(value: MatrixLike, name: str, *, copy: bool = False) -> Matrix:
@@ -48,6 +50,19 @@ def as_vector(value: Any, name: str, n: int, *, finite: bool = True) -> Vector:
     if finite:
         _require_finite(vector, name)
     return vector
+
+
+def as_start(x0: Any, free: Mask) -> Vector:
+    """Return x0 inside the cone, with Σ|x_i| = 1."""
+    x = as_vector(x0, "x0", len(free))
+    if not x.any():
+        raise InputError("x0 is zero; pass a vector with a nonzero entry, or leave x0 out.")
+    x /= np.abs(x).max()
+    negative = ~free & (x < 0)
+    if (far := np.flatnonzero(negative & (x < -_START_SLACK))).size:
+        raise InputError(f"x0[{far[0]}] is negative, but that unknown must be ≥ 0; clip x0 at zero first.")
+    x[negative] = 0.0
+    return x / np.abs(x).sum()
 
 
 def as_free_mask(free: Any, n: int) -> Mask:

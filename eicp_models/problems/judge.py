@@ -13,7 +13,7 @@ from eicp_models.problems.inputs import (
     as_square_matrix,
     as_vector,
 )
-from eicp_models.problems.matrices import ROW_SCALE_FLOOR, absolute_row_sums
+from eicp_models.problems.matrices import ROW_SCALE_FLOOR, absolute_row_sums, product
 from eicp_models.types import Convention, Mask, Matrix, MatrixLike, Vector
 
 
@@ -48,7 +48,7 @@ class Judge:
         return eigenvalue, worst if measurable else math.inf
 
     def _products(self, x: Vector) -> tuple[Vector, Vector]:
-        return self._A @ x, x if self._B is None else self._B @ x
+        return product(self._A, x), x if self._B is None else product(self._B, x)
 
     def _slack(self, eigenvalue: float, Ax: Vector, Bx: Vector) -> Vector:
         w = eigenvalue * Bx

@@ -12,6 +12,19 @@ _SYMMETRY_TOLERANCE = 1e-12
 _TILE = 128
 
 
+def product(matrix: Matrix, x: Vector) -> Vector:
+    """Return Mx.
+
+    NumPy and SciPy each bring a BLAS whose idle threads spin, so alternating between the two is slow.
+    Factorizations and compiled loops use SciPy's, and so do large products.
+    """
+    if isinstance(matrix, np.ndarray) and len(matrix) > _TILE and matrix.flags.c_contiguous:
+        from scipy.linalg.blas import dgemv
+
+        return dgemv(1.0, matrix.T, x, trans=True)
+    return matrix @ x
+
+
 def absolute_row_sums(matrix: Matrix) -> Vector:
     """Return Σ_j |m_ij| for each row."""
     n = matrix.shape[0]

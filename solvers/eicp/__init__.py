@@ -17,22 +17,24 @@ from eicp.core.solve import solve, solve_ave
 from eicp_models import AVE, EiCP, InputError, gallery, residual
 
 if TYPE_CHECKING:
-    from eicp_models.readers import read_matrix
-
     from eicp import plot
     from eicp.campaign import compare, register_method
-    from eicp.ipopt import solve_model
-    from eicp.spectral import extreme, spectrum
+    from eicp.ipopt import ModelResult, solve_model
+    from eicp.spectral import ExtremeResult, Spectrum, extreme, spectrum
     from eicp.storage import load_result
+    from eicp_models.readers import read_matrix
 
 __version__ = "0.1.0"
 __all__ = [
     "AVE",
     "AVEResult",
     "EiCP",
+    "ExtremeResult",
     "InputError",
+    "ModelResult",
     "Progress",
     "Result",
+    "Spectrum",
     "Status",
     "compare",
     "extreme",
@@ -54,6 +56,9 @@ _LAZY_HOMES = {
     "compare": "eicp.campaign",
     "register_method": "eicp.campaign",
     "solve_model": "eicp.ipopt",
+    "ModelResult": "eicp.ipopt",
+    "ExtremeResult": "eicp.spectral",
+    "Spectrum": "eicp.spectral",
     "extreme": "eicp.spectral",
     "spectrum": "eicp.spectral",
     "load_result": "eicp.storage",

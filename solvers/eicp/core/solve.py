@@ -10,15 +10,13 @@ from eicp.core.options import check_flag
 from eicp.core.registry import select
 from eicp.core.result import AVEResult, Outcome, Result, Status
 from eicp.core.run import Callback, Halt, Run
-from eicp_models import AVE, EiCP, InputError
+from eicp_models import AVE, EiCP
 from eicp_models.problems.ave import as_equation
 from eicp_models.problems.eicp import as_problem
-from eicp_models.problems.inputs import as_vector
-from eicp_models.types import Convention, MatrixLike, Vector
+from eicp_models.problems.inputs import as_start, as_vector
+from eicp_models.types import Convention, MatrixLike
 
 _Outcome = TypeVar("_Outcome", bound=Outcome)
-# A start may stray this far below zero, as a share of its size: earlier answers do, by their residual.
-_START_SLACK = 1e-4
 
 
 def solve(
@@ -87,7 +85,7 @@ def solve(
     run = Run(
         problem,
         tol=tol,
-        x0=None if x0 is None else _checked_start(x0, problem),
+        x0=None if x0 is None else as_start(x0, problem.free),
         max_iter=chosen.default_max_iter if max_iter is None else max_iter,
         time_limit=time_limit,
         seed=seed,
@@ -100,7 +98,7 @@ def solve(
 
     def attempt() -> Status:
         status = function(problem.standard, parsed, run)
-        if run.polish and "polished" not in run.info:
+        if run.polish and method != "auto":  # which finishes by itself
             from eicp.auto.polish import polish_best
 
             polish_best(problem.standard, run)
@@ -200,16 +198,3 @@ def _verdict(run: Run, method: str, status: Status) -> dict[str, Any]:
         "x": best.x,
         "info": run.info,
     }
-
-
-def _checked_start(x0: Any, problem: EiCP) -> Vector:
-    """Return x0 inside the cone, with Σ|x_i| = 1."""
-    x = as_vector(x0, "x0", problem.n)
-    if not x.any():
-        raise InputError("x0 is zero; pass a vector with a nonzero entry, or leave x0 out.")
-    x /= np.abs(x).max()
-    negative = ~problem.free & (x < 0)
-    if (far := np.flatnonzero(negative & (x < -_START_SLACK))).size:
-        raise InputError(f"x0[{far[0]}] is negative, but that unknown must be ≥ 0; clip x0 at zero first.")
-    x[negative] = 0.0
-    return x / np.abs(x).sum()

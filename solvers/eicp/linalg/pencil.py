@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from eicp.linalg.layouts import Factor, Layout
 from eicp.linalg.planning import dense_layout, plan
+from eicp_models.errors import InputError
 from eicp_models.problems.matrices import is_diagonal
 from eicp_models.types import Matrix, Vector
 
@@ -32,6 +33,11 @@ class Pencil:
     def affordable(self) -> bool:
         """Whether fill-in leaves a factorization within reach."""
         return not self._sparse or self.layout.cost <= _RUINOUS_COST
+
+    def require_affordable(self, who: str) -> None:
+        """Refuse, in the name of `who`, a factorization that is out of reach."""
+        if not self.affordable:
+            raise InputError(f"{who} factorizes, and fill-in makes that ruinous for this matrix; use 'auto'.")
 
     def cholesky(self, shift: float, diagonal: Vector | None = None) -> Factor | None:
         """Factorize the symmetric σB − A + diag(d); None if it is not positive definite."""

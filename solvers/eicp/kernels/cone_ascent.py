@@ -1,0 +1,115 @@
+"""Projected conjugate gradients for the quotient xᵀAx / xᵀBx on the cone, for symmetric A and B."""
+
+import math
+
+import numpy as np
+
+from eicp.kernels.cone_loops import AX, BX, ITERATIONS, MEMORY, NEGLIGIBLE, QUOTIENT, RESIDUAL, X, forms, row_size
+from eicp.kernels.jit import kernel
+from eicp.kernels.operator import Operator, apply_symmetric
+from eicp_models.types import Mask, Vector
+
+_DIRECTION, _GRADIENT, _STEP, _A_STEP, _B_STEP = range(3, 8)  # rows of the work array
+_REFRESH_EVERY = 32
+
+
+@kernel
+def ascend_on_cone(
+    A: Operator,
+    B: Operator,
+    a_row_sums: Vector,
+    b_row_sums: Vector,
+    free: Mask,
+    work: Vector,
+    state: Vector,
+    target: float,
+    count: int,
+) -> int:
+    """Take up to `count` steps from work[X], until the residual reaches `target`; return how many.
+
+    The gradient is divided by the size of each row. A step that stays in the cone costs one product with
+    each matrix. One that leaves it is projected, and searched again along the chord. state[MEMORY] is the
+    last slope along the gradient.
+    """
+    x, Ax, Bx, direction, gradient = work[X], work[AX], work[BX], work[_DIRECTION], work[_GRADIENT]
+    step, A_step, B_step = work[_STEP], work[_A_STEP], work[_B_STEP]
+    n = len(x)
+    for taken in range(count):
+        if int(state[ITERATIONS]) % _REFRESH_EVERY == 0:  # updated products drift
+            _refresh(A, B, work)
+        xAx, xBx, size = forms(x, Ax, Bx)
+        quotient = xAx / xBx
+        slope = overlap = residual = 0.0
+        for i in range(n):
+            w = quotient * Bx[i] - Ax[i]
+            uphill = -w / row_size(a_row_sums[i], b_row_sums[i], quotient)
+            residual = max(residual, abs(uphill if free[i] else max(uphill, -x[i])))
+            uphill = uphill if free[i] | (x[i] > 0.0) | (w < 0.0) else 0.0
+            slope -= w * uphill
+            overlap -= w * gradient[i] if uphill != 0.0 else 0.0
+            gradient[i] = uphill
+        state[RESIDUAL], state[QUOTIENT] = residual / size, quotient
+        if not residual > target * size:
+            return taken
+
+        carried = max(slope - overlap, 0.0) / state[MEMORY] if state[MEMORY] > 0.0 else 0.0  # Polak-Ribière
+        state[MEMORY] = slope
+        for i in range(n):
+            value = gradient[i] + carried * direction[i]
+            direction[i] = value if free[i] | (x[i] > 0.0) | ((value > 0.0) & (gradient[i] > 0.0)) else 0.0
+        length = _best_length(A, B, work, direction, quotient, xBx, size)
+
+        leaves = 0
+        for i in range(n):
+            value = length * direction[i]
+            blocked = (not free[i]) & (x[i] + value < 0.0)
+            step[i] = -x[i] if blocked else value
+            leaves += blocked
+        if leaves:
+            length = min(_best_length(A, B, work, step, quotient, xBx, size), 1.0)
+        moved = step if leaves else direction
+        for i in range(n):
+            value = x[i] + length * moved[i]
+            x[i] = value if abs(value) > NEGLIGIBLE else 0.0
+            Ax[i] += length * A_step[i]
+            Bx[i] += length * B_step[i]
+        if length == 0.0 or not 0.25 < size < 4.0:
+            state[MEMORY] = 0.0
+            _refresh(A, B, work)
+        state[ITERATIONS] += 1
+    return count
+
+
+@kernel
+def _refresh(A: Operator, B: Operator, work: Vector) -> None:
+    x = work[X]
+    size = forms(x, x, x)[2]
+    if not 0.25 < size < 4.0:
+        for i in range(len(x)):
+            x[i] /= size
+    apply_symmetric(A, x, work[AX])
+    apply_symmetric(B, x, work[BX])
+
+
+@kernel
+def _best_length(
+    A: Operator, B: Operator, work: Vector, d: Vector, quotient: float, xBx: float, size: float
+) -> float:
+    """Return the t ≥ 0 that maximises the quotient at x + td, leaving Ad and Bd in the work array."""
+    Ax, Bx, Ad, Bd = work[AX], work[BX], work[_A_STEP], work[_B_STEP]
+    apply_symmetric(A, d, Ad)
+    apply_symmetric(B, d, Bd)
+    rise = bend = xBd = dBd = dd = 0.0
+    for i in range(len(d)):
+        rise += d[i] * (Ax[i] - quotient * Bx[i])
+        bend += d[i] * (Ad[i] - quotient * Bd[i])
+        xBd += d[i] * Bx[i]
+        dBd += d[i] * Bd[i]
+        dd += d[i] * d[i]
+    if not rise > 0.0:
+        return 0.0
+    # The gain is (2·rise·t + bend·t²) / (xBx + 2·xBd·t + dBd·t²), whose derivative vanishes with this quadratic.
+    constant, linear, square = rise * xBx, bend * xBx, bend * xBd - rise * dBd
+    root = math.sqrt(max(linear * linear - 4.0 * constant * square, 0.0))
+    length = 2.0 * constant / (root - linear) if root > linear else np.inf
+    return min(length, 100.0 * size * math.sqrt(len(d) / dd))

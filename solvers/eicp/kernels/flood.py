@@ -1,0 +1,41 @@
+"""Predict where a growing support will go, many layers ahead."""
+
+import numpy as np
+
+from eicp.kernels.jit import kernel
+from eicp_models.types import Indices, Mask, Vector
+
+Csr = tuple[Vector, Indices, Indices]
+
+
+@kernel
+def flood(A: Csr, B: Csr, eigenvalue: float, x: Vector, inside: Mask, seeds: Indices, limit: int) -> None:
+    """Add up to `limit` unknowns to `inside`, breadth first from each seed in turn.
+
+    An unknown joins if its w is negative, and takes the largest value of x beside it, which then decides
+    about its own neighbours. This is a Gauss-Seidel sweep that follows the front and does not decay.
+    """
+    queue = np.empty(len(x), dtype=np.int64)
+    seen = inside.copy()
+    head = tail = 0
+    for seed in seeds:
+        if not seen[seed]:
+            queue[tail], seen[seed] = seed, True
+            tail += 1
+        while head < tail and limit > 0:
+            i = queue[head]
+            head += 1
+            w = level = 0.0
+            for (data, indices, indptr), weight in ((A, -1.0), (B, eigenvalue)):
+                for k in range(indptr[i], indptr[i + 1]):
+                    w += weight * data[k] * x[indices[k]]
+                    level = max(level, abs(x[indices[k]]))
+            if w >= 0.0:
+                continue
+            x[i], inside[i] = level, True
+            limit -= 1
+            for _, indices, indptr in (A, B):
+                for k in range(indptr[i], indptr[i + 1]):
+                    if not seen[indices[k]]:
+                        queue[tail], seen[indices[k]] = indices[k], True
+                        tail += 1
