@@ -25,7 +25,7 @@ A script is a module of experiments.papers or experiments.benchmarks. It writes 
         main()
 
 `runs[problem, label]` is an `eicp.campaign.Row`. Worker processes are reused, so many small campaigns cost
-little. A function given as a method or as x0 costs a new worker, about a second, for that campaign.
+little. A function given as a method costs the next campaign a new worker, a second or two.
 """
 
 from experiments.harness.measures import Memory, Timing, peak_memory, race

@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing
@@ -13,7 +14,7 @@ from eicp.campaign.comparison import Comparison
 from eicp.campaign.output.tables import progress_text
 from eicp.campaign.plan.cases import Case, plan_cases, recipe
 from eicp.campaign.plan.entries import Entry, plan_entries
-from eicp.campaign.rows import NOT_APPLICABLE, UNREADABLE, Row
+from eicp.campaign.rows import ERROR, NOT_APPLICABLE, UNREADABLE, Row
 from eicp.campaign.running.dispatch import dispatch
 from eicp.campaign.running.job import Job
 from eicp.campaign.running.pool import stop_workers
@@ -127,26 +128,41 @@ def run_campaign(
 def _missing_rows(
     cases: list[Case], entries: list[Entry], ledger: Ledger, executor: Executor | None, campaign: str
 ) -> Generator[Row, None, None]:
-    refused: list[Row] = []
-    sizes = {limit.variable: str(limit.value) for limit in limits.LIMITS}
+    refused: deque[Row] = deque()
 
     def jobs() -> Iterator[tuple[dict[str, Any], Job]]:
         for case in cases:
             missing = [entry for entry in entries if (case.name, entry.label) not in ledger.rows]
-            problem = case.load() if missing and not case.fault else None
-            parcel = b"" if problem is None else pickle.dumps(recipe(problem), protocol=5)
-            for entry in missing:
+            for entry, work in zip(missing, _work(case, missing, ledger.settings, campaign), strict=True):
                 heading = {"problem": case.name, "method": entry.label, **case.facts}
-                if problem is None:
-                    refused.append(Row(**heading, status=UNREADABLE, message=case.fault or ""))
-                elif reason := entry.variants[case.facts["kind"] == "ave"].misfit(problem):
-                    refused.append(Row(**heading, status=NOT_APPLICABLE, message=reason))
+                if isinstance(work, Job):
+                    yield heading, work
                 else:
-                    yield heading, Job(parcel, entry.parcel, ledger.settings, sizes, campaign, entry.has_user_code)
+                    refused.append(Row(**heading, status=work[0], message=work[1]))
 
     with closing(dispatch(jobs(), executor)) as replies:
         for heading, reply in replies:
             while refused:
-                yield refused.pop(0)
+                yield refused.popleft()
             yield Row(**heading, **reply.fields, environment=ledger.note_environment(reply.environment))
     yield from refused
+
+
+def _work(case: Case, entries: list[Entry], settings: Settings, campaign: str) -> Iterator[Job | tuple[str, str]]:
+    """Yield each entry's job on the case, or the status and message of a run that cannot be made."""
+    if case.fault is not None or not entries:
+        yield from [(UNREADABLE, case.fault or "")] * len(entries)
+        return
+    problem = case.load()
+    parcel = pickle.dumps(recipe(problem), protocol=5)
+    sizes = {limit.variable: str(limit.value) for limit in limits.LIMITS}
+    for entry in entries:
+        if reason := entry.misfit(problem):
+            yield NOT_APPLICABLE, reason
+            continue
+        try:
+            x0 = entry.start(problem)
+        except InputError as error:
+            yield ERROR, str(error)
+        else:
+            yield Job(parcel, entry.parcel, x0, settings, sizes, campaign, entry.has_user_code)

@@ -16,12 +16,13 @@ from eicp.campaign.driver import DEFAULT_TIME_LIMIT, run_campaign
 from eicp.campaign.output.tables import STYLES, both
 from eicp.campaign.plan.cases import plan_cases, split_files
 from eicp.campaign.plan.entries import plan_entries
-from eicp.campaign.rows import COLUMNS, plain
+from eicp.campaign.rows import COLUMNS
 from eicp.campaign.settings import Settings
 from eicp.cli.inputs import add_convention_arguments, add_reading_arguments, load_equation, load_instance
 from eicp.cli.settings import add_budget_arguments, parse_options
 from eicp.cli.terminal import INTERRUPTED, NOT_SOLVED, SOLVED, note
 from eicp.core.options import check_number
+from eicp.storage.records import made_strict
 from eicp_models import AVE, EiCP, InputError
 
 
@@ -137,4 +138,4 @@ def _as_tables(comparison: Comparison, style: str) -> str:
 def _as_json(comparison: Comparison) -> str:
     rows = [{name: getattr(row, name) for name in COLUMNS} for row in comparison]
     shared = {name: getattr(comparison, name) for name in ("settings", "method_settings", "environments")}
-    return json.dumps(plain(shared | {"rows": rows}), allow_nan=False)
+    return json.dumps(made_strict(shared | {"rows": rows}), allow_nan=False)

@@ -89,7 +89,7 @@ def test_the_three_styles_of_table(comparison):
         "r        3  2.00   n/a",
     ]
     assert part.select(method="a").table(["eigenvalue", "nodes"], "markdown").splitlines()[:3] == [
-        "| problem | n | convention | a eigenvalue | a nodes |",
+        "| problem | n | convention | a: eigenvalue | a: nodes |",
         "| --- | ---: | --- | ---: | ---: |",
         "| p | 1 | pareto | -1.5 | 1,200 |",
     ]

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 import eicp
 from eicp import gallery
 from eicp.campaign.plan.cases import plan_cases
+from eicp.campaign.plan.entries import plan_entries
 from eicp.campaign.plan.fingerprint import fingerprint
 
 A = [[2.0, 1.0], [1.0, 2.0]]
@@ -107,6 +108,11 @@ SOURCE = "RATE = 2\ndef helper(x): return x + 1\ndef method(problem, size=3): re
 @pytest.mark.parametrize(("old", "new"), [("= 2", "= 4"), ("x + 1", "x - 1"), ("=3", "=4"), ("* 5", "* 6")])
 def test_a_fingerprint_follows_code_defaults_helpers_and_constants(old, new):
     assert fingerprint(function_from(SOURCE)) != fingerprint(function_from(SOURCE.replace(old, new)))
+
+
+def test_a_function_without_a_module_can_be_sent():
+    (entry,) = plan_entries([eval("lambda problem: None", {})], [], None)
+    assert entry.has_user_code
 
 
 def test_a_fingerprint_ignores_comments_and_position():

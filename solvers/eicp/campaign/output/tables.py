@@ -72,7 +72,7 @@ def results(rows: Sequence[Row], show: list[str]) -> Table:
     columns = [(method, name) for method in methods for name in show]
     # An eigenvalue means nothing without its convention.
     facts = ["n", "convention"] if "eigenvalue" in show else ["n"]
-    header = ["problem", *facts, *(method if len(show) == 1 else f"{method} {name}" for method, name in columns)]
+    header = ["problem", *facts, *(method if len(show) == 1 else f"{method}: {name}" for method, name in columns)]
     body = []
     for problem, own in grouped(rows, "problem").items():
         by_method = {row.method: row for row in own}

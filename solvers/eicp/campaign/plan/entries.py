@@ -16,7 +16,9 @@ from eicp.campaign.plan.own import PROBLEM_CLASSES, Adapter, own_method
 from eicp.campaign.rows import plain
 from eicp.core.options import check_flag, check_number
 from eicp.core.registry import Method, lookup
-from eicp_models import InputError
+from eicp_models import AVE, EiCP, InputError
+from eicp_models.problems.inputs import as_start, as_vector
+from eicp_models.types import Vector
 
 _KEYWORDS = ("method", "options", "x0", "max_iter", "polish", "positive")
 
@@ -26,14 +28,31 @@ class Entry:
     """A method with its settings, under a label.
 
     `variants` holds the method for the EiCP, then the one for absolute value equations. `parcel` is the
-    pickled pair (a method to register or None, keywords of `solve`).
+    pickled pair (a method to register or None, keywords of `solve` but x0).
     """
 
     label: str
     variants: tuple[Method, Method]
     parcel: bytes
+    x0: Any
     has_user_code: bool
     record: dict[str, Any]
+
+    def misfit(self, problem: EiCP | AVE) -> str | None:
+        """Say why the entry cannot take the problem, or return None if it can."""
+        ave = isinstance(problem, AVE)
+        if ave and (foreign := [name for name in ("polish", "positive") if self.record.get(name)]):
+            return f"{foreign[0]}=True does not apply to an absolute value equation."
+        return self.variants[ave].misfit(problem)
+
+    def start(self, problem: EiCP | AVE) -> Vector | None:
+        """Return x0 for this problem, if there is one."""
+        if self.x0 is None:
+            return None
+        x0 = as_vector(self.x0(problem) if callable(self.x0) else self.x0, "x0", problem.n)
+        if isinstance(problem, EiCP):
+            as_start(x0, problem.free)  # only to check it: `solve` must get the caller's own bits
+        return x0
 
 
 def plan_entries(methods: Any, cases: list[Case], max_iter: int | None) -> list[Entry]:
@@ -74,13 +93,12 @@ def _entry(label: str | None, given: Any, kinds: set[str], max_iter: int | None)
 
     label = name if label is None else label
     target = variants[0].target
-    code = target.function if isinstance(target, Adapter) else target
-    functions = [value for value in (code, keywords.get("x0")) if callable(value)]
+    function = target.function if isinstance(target, Adapter) else None
     shown = {key: "given" if key == "x0" else plain(value) for key, value in keywords.items()}
-    digest = fingerprint(code if callable(code) else name, keywords)
-    content = variants[0] if callable(code) else None, {"method": variants[0].name, **keywords}
-    record = {"method": name, **shown, "fingerprint": digest}
-    return Entry(label, variants, _pack(label, content, functions), bool(functions), record)
+    record = {"method": name, **shown, "fingerprint": fingerprint(function or name, keywords)}
+    x0 = keywords.pop("x0", None)
+    content = variants[0] if function else None, {"method": variants[0].name, **keywords}
+    return Entry(label, variants, _pack(label, content, function), x0, function is not None, record)
 
 
 def _checked_keywords(given: Any, max_iter: int | None) -> dict[str, Any]:
@@ -98,14 +116,13 @@ def _checked_keywords(given: Any, max_iter: int | None) -> dict[str, Any]:
     return keywords | {key: check_flag(keywords[key], key) for key in ("polish", "positive") if key in keywords}
 
 
-def _pack(label: str, content: Any, functions: list[Any]) -> bytes:
-    """Pickle, with the code of the user's own modules inside: a worker may not be able to import them."""
-    names = {getattr(getattr(function, "func", function), "__module__", "") for function in functions}
+def _pack(label: str, content: Any, function: Any) -> bytes:
+    """Pickle, with the code of the function's module inside: a worker may not be able to import it."""
+    name = getattr(getattr(function, "func", function), "__module__", None) or ""
     with ExitStack() as stack:
-        for name in names - set(cloudpickle.list_registry_pickle_by_value()):
-            if _is_users_module(name):
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        if _is_users_module(name) and name not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         try:
             return bytes(cloudpickle.dumps(content))
         except (PicklingError, TypeError, ValueError, AttributeError) as error:

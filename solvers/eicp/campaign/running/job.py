@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from eicp.campaign.settings import Settings
+from eicp_models.types import Vector
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Job:
 
     problem: bytes  # a pickled `recipe`
     method: bytes  # an entry's `parcel`
+    x0: Vector | None
     settings: Settings
     limits: dict[str, str]  # the size limits in force, as environment variables
     campaign: str

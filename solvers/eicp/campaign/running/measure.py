@@ -6,10 +6,8 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from typing import Any
 
-import numpy as np
 from numba.core import event
 
 from eicp.campaign.rows import ERROR, NOT_APPLICABLE, UNAVAILABLE, plain
@@ -19,7 +17,6 @@ from eicp.core.result import Outcome
 from eicp.core.run import Progress, Sampled
 from eicp.core.solve import solve, solve_ave
 from eicp_models import AVE, InputError
-from eicp_models.problems.inputs import as_vector
 
 _WARM_UP_SECONDS = 0.25
 _MOST_ATTEMPTS = 3
@@ -32,30 +29,43 @@ class LoadWatcher(event.Listener):
     """Notices imports, and Numba compiling or reading its cache, and keeps them off the hang clock."""
 
     def __init__(self, tell: Callable[[Clock], None]) -> None:
-        self.tell, self.loads = tell, 0
-        self._depth = 0
+        self.loads = 0
+        self._tell, self._timing, self._compiling = tell, False, 0
         self._sought: set[str] = set()
         event.register("numba:compiler_lock", self)
         sys.meta_path.insert(0, self)
+
+    @contextmanager
+    def hang_clock(self) -> Iterator[None]:
+        """Have the enclosed work killed if it overruns the time limit."""
+        self._timing = True
+        self._set_clock()
+        try:
+            yield
+        finally:
+            self._timing = False
+            self._set_clock()
 
     def find_spec(self, name: str, *_: Any) -> None:
         """Note the import, and leave it to the other finders."""
         if name not in self._sought:
             self._sought.add(name)
             self.loads += 1
-            if not self._depth:
-                self.tell(Clock.RESTART)
+            self._set_clock()
 
     def on_start(self, _: Any) -> None:
         self.loads += 1
-        self._depth += 1
-        if self._depth == 1:
-            self.tell(Clock.PAUSE)
+        self._compiling += 1
+        if self._compiling == 1:
+            self._set_clock()
 
     def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self.tell(Clock.RESTART)
+        self._compiling -= 1
+        if not self._compiling:
+            self._set_clock()
+
+    def _set_clock(self) -> None:
+        self._tell(Clock.RESTART if self._timing and not self._compiling else Clock.PAUSE)
 
 
 class _History:
@@ -98,25 +108,19 @@ class Stopwatch:
 
     def _measure(self, job: Job, keywords: dict[str, Any], own: bool) -> dict[str, Any]:
         settings, build = job.settings, pickle.loads(job.problem)
-        problem = build()
-        ave = isinstance(problem, AVE)
+        ave = build.func is AVE
         method = lookup(keywords["method"], ave=ave)
-        if ave and (foreign := [name for name in ("polish", "positive") if name in keywords]):
-            return {"status": NOT_APPLICABLE, "message": f"An absolute value equation has no {foreign[0]}."}
-        if (x0 := keywords.get("x0")) is not None:
-            keywords["x0"] = as_vector(x0(problem) if callable(x0) else x0, "x0", problem.n)
-        keywords |= {"tol": settings.tol, "time_limit": settings.time_limit, "seed": settings.seed}
-        if method.needs_ipopt and method.available:
-            import_module("eicp.ipopt")
-        del problem
+        keywords |= {"x0": job.x0, "tol": settings.tol, "time_limit": settings.time_limit, "seed": settings.seed}
+        if ave:
+            keywords = {name: value for name, value in keywords.items() if name not in ("polish", "positive")}
 
         def call(**changes: Any) -> Outcome:
-            self._watcher.tell(Clock.PAUSE)
             fresh = build(copy=False)  # so that no run profits from what an earlier one cached
-            self._watcher.tell(Clock.RESTART)
-            return solve_ave(fresh, **keywords | changes) if ave else solve(fresh, **keywords | changes)
+            with self._watcher.hang_clock():
+                return solve_ave(fresh, **keywords | changes) if ave else solve(fresh, **keywords | changes)
 
         try:
+            # Loading most of the code in a short run spares repeating a long one.
             if not own and (method.name, ave) not in self._warm:
                 call(time_limit=min(_WARM_UP_SECONDS, settings.time_limit or _WARM_UP_SECONDS))
                 self._warm.add((method.name, ave))
@@ -149,7 +153,7 @@ class Stopwatch:
             "message": result.message + caveat,
             "info": plain(result.info),
             "history": history.ending_at(watched, result.seconds) if history.calls else (),
-            "x": np.array(result.x),
+            "x": result.x,
         }
 
 

@@ -43,14 +43,14 @@ except OSError: pass
 class _Worker:
     """One worker process, its guard, and a thread that reads what it says."""
 
-    def __init__(self, variables: dict[str, str]) -> None:
-        self.variables = variables
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
         self.campaign = ""
         self.ran_user_code = False
         self.idle_timer: threading.Timer | None = None
         shared: dict[str, Any] = {"stdin": subprocess.PIPE, "start_new_session": True, "bufsize": 0}
         command = [sys.executable, "-c", _SERVE, *map(str, sys.path)]
-        self._process = subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | variables, **shared)
+        self._process = subprocess.Popen(command, stdout=subprocess.PIPE, env=self._environ(), **shared)
         self._guard = subprocess.Popen([sys.executable, "-IS", "-c", _GUARD, str(self._process.pid)], **shared)
         self._messages: SimpleQueue[Any] = SimpleQueue()
         self._stopping = threading.Lock()
@@ -64,7 +64,7 @@ class _Worker:
         """Return the job's reply. After a crash or a hang the worker is dead."""
         limit = job.settings.time_limit
         allowed = math.inf if limit is None else limit * (1 + _GRACE_SHARE) + _GRACE_SECONDS
-        self._send((job, Path.cwd(), sys.path))
+        self._send((job, Path.cwd(), sys.path, self._environ() | job.limits))
         deadline = math.inf
         while True:
             try:
@@ -96,6 +96,9 @@ class _Worker:
         for process in (self._guard, self._process):
             assert process.stdin is not None
             process.stdin.close()
+
+    def _environ(self) -> dict[str, str]:
+        return os.environ | dict.fromkeys(_THREAD_VARIABLES, str(self.threads))
 
     def _send(self, request: Any) -> None:
         assert self._process.stdin is not None
@@ -149,17 +152,15 @@ def stop_workers(campaign: str | None = None) -> None:
 
 
 def _acquire(job: Job) -> _Worker:
-    variables = dict.fromkeys(_THREAD_VARIABLES, str(job.settings.threads)) | job.limits
-
     def suits(worker: _Worker) -> bool:
         # A user's code may leave anything behind, stale modules included, so it stays within its campaign.
         clean = worker.campaign == job.campaign or not worker.ran_user_code
-        return clean and worker.variables == variables and worker.alive
+        return clean and worker.threads == job.settings.threads and worker.alive
 
     with _lock:
         worker = next(filter(suits, reversed(_idle)), None)
         if worker is None:
-            worker = _Worker(variables)
+            worker = _Worker(job.settings.threads)
         else:
             _idle.remove(worker)
             assert worker.idle_timer is not None

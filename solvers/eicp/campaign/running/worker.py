@@ -20,15 +20,20 @@ def serve() -> None:
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     faulthandler.enable()
+    own_pid = os.getpid()
 
     def send(message: Any) -> None:
-        replies.write(pickle.dumps(message))
-        replies.flush()
+        if os.getpid() == own_pid:  # not a process that a method has forked
+            replies.write(pickle.dumps(message))
+            replies.flush()
 
     here, stopwatch = environment(), Stopwatch(LoadWatcher(send))
     while requests.peek(1):
-        job, folder, sys.path[:] = pickle.load(requests)
+        # A reused worker follows its owner's folder, import path and environment.
+        job, folder, sys.path[:], variables = pickle.load(requests)
         os.chdir(folder)
+        os.environ.clear()
+        os.environ.update(variables)
         # A full collection over Numba's and Pyomo's objects would otherwise land inside some short run.
         gc.collect()
         gc.freeze()
