@@ -43,8 +43,8 @@ def read_matrix(
 
     Returns
     -------
-    ndarray or scipy.sparse.csr_array
-        Two-dimensional, finite and float64; sparse if the file is.
+    ndarray or scipy.sparse.coo_array
+        Two-dimensional, finite and float64; sparse if the file is. Repeated entries add up.
 
     Raises
     ------

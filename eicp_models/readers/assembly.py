@@ -19,6 +19,7 @@ LineOf = Callable[[int], int]
 
 # Two triangles that were computed apart may differ by this share of an entry.
 _MIRROR_TOLERANCE = 1e-12
+_BLOCK = 2**14
 
 
 def require_size(shape: tuple[int, ...], entries: int | None = None) -> None:
@@ -40,6 +41,15 @@ def as_float(array: np.ndarray) -> Vector:
         return array.astype(np.float64, copy=False)
 
 
+def first_fraction(values: Vector) -> int | None:
+    """Return the position of the first value that is not whole, without a large temporary."""
+    for start in range(0, len(values), _BLOCK):
+        block = values[start : start + _BLOCK]
+        if (fractional := block != np.floor(block)).any():
+            return start + int(fractional.argmax())
+    return None
+
+
 def as_positions(numbers: np.ndarray, size: int, base: int, what: str, line_of: LineOf) -> np.ndarray:
     """Return row or column numbers counted from 0, if all are whole and within the matrix."""
     wrong = (numbers < base) | (numbers >= size + base) | (numbers != np.floor(numbers))
@@ -53,16 +63,16 @@ def as_positions(numbers: np.ndarray, size: int, base: int, what: str, line_of: 
 
 
 def from_entries(entries: Any, symmetry: Symmetry, line_of: LineOf) -> Matrix:
-    """Return a COO array as CSR, with repeated entries summed and the other triangle filled in."""
+    """Fill in the other triangle of a COO array, whose entries are in the order of the file."""
     if symmetry == "general":
-        return entries.tocsr()
+        return entries
     rows, columns = entries.coords
     sign = 1.0 if symmetry == "symmetric" else -1.0
     if sign < 0 and (wrong := (rows == columns) & (entries.data != 0)).any():
         raise LineError(line_of(int(wrong.argmax())), "a skew-symmetric matrix must have a zero diagonal.")
-    listed = entries.tocsr()
     if not ((rows < columns).any() and (rows > columns).any()):
-        return mirrored(listed, sign)
+        return mirrored(entries, sign)
+    listed = entries.tocsr()
     # Entries lie on both sides, so mirror only those whose twin is not listed.
     present = sp.csr_array((np.ones(listed.nnz), listed.indices, listed.indptr), shape=listed.shape)
     mirror = sign * listed.T.tocsr()
@@ -79,24 +89,26 @@ def from_entries(entries: Any, symmetry: Symmetry, line_of: LineOf) -> Matrix:
 
 
 def from_columns(values: Any, rows: Any, starts: Any, shape: tuple[int, int]) -> Matrix:
-    """Return compressed columns, counted from 0, as CSR. SciPy would trust the indices and could crash."""
+    """Return the matrix of compressed columns, counted from 0. SciPy would trust the indices."""
     starts = starts.astype(np.int64)
     count = int(starts[-1]) if len(starts) else -1
     rows = rows[:count].astype(np.int64)
     consistent = len(starts) == shape[1] + 1 and starts[0] == 0 and count <= min(len(rows), len(values))
     if not consistent or (np.diff(starts) < 0).any() or ((rows < 0) | (rows >= shape[0])).any():
         raise InputError("the indices of the sparse matrix are inconsistent, so the file is damaged.")
-    return sp.csc_array((as_float(values[:count]), rows, starts), shape=shape).tocsr()
+    return sp.csc_array((as_float(values[:count]), rows, starts), shape=shape)
 
 
 def mirrored(triangle: Matrix, sign: float = 1.0) -> Matrix:
     """Return the symmetric matrix, or with sign −1 the skew-symmetric one, that has this triangle."""
     if not sp.issparse(triangle):
         return triangle + sign * (triangle.T - np.diag(triangle.diagonal()))
-    other = triangle.T.tocsr()
-    other.data *= sign
-    other.data[other.indices == np.repeat(np.arange(other.shape[0]), np.diff(other.indptr))] = 0.0
-    return triangle + other
+    entries = triangle.tocoo()
+    (rows, columns), off = entries.coords, entries.row != entries.col
+    values = np.concatenate([entries.data, entries.data[off]])
+    values[entries.nnz :] *= sign
+    coords = np.concatenate([rows, columns[off]]), np.concatenate([columns, rows[off]])
+    return sp.coo_array((values, coords), shape=entries.shape)
 
 
 def lone_triangle(matrix: Matrix) -> str | None:
@@ -117,8 +129,7 @@ def finished(array: Any) -> Matrix:
     if array.ndim > 2:
         raise InputError(f"the array has {array.ndim} dimensions ({dimensions(array.shape)}); a matrix has two.")
     if sp.issparse(array):
-        matrix = sp.csr_array(array)
-        matrix.sum_duplicates()
+        matrix = sp.coo_array(array, copy=not array.data.flags.writeable)
     else:
         matrix = np.require(as_float(array), requirements=["C", "W", "A"])
         matrix = matrix if matrix.ndim == 2 else matrix.reshape(-1, 1)

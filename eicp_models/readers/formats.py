@@ -9,7 +9,7 @@ from eicp_models.errors import InputError
 from eicp_models.readers.binary import matlab4, matlab5, matlab73, numpy_arrays, workbook
 from eicp_models.readers.faults import decoding
 from eicp_models.readers.settings import Settings
-from eicp_models.readers.source import as_text
+from eicp_models.readers.source import as_text, content, opened
 from eicp_models.readers.text import delimited, harwell_boeing, matrix_market, octave
 from eicp_models.readers.text.triplets import interpret
 from eicp_models.readers.variables import UNNAMED, Variables
@@ -26,8 +26,17 @@ _UNSUPPORTED = {
 }
 
 
+def parse_file(path: str, settings: Settings) -> Variables:
+    """Return what a file holds. A large Matrix Market file is streamed; any other is read whole."""
+    with opened(path) as (stream, size):
+        if variable := matrix_market.parse_large(stream, size):
+            return {UNNAMED: variable}
+        data = content(stream, size)
+    return parse(data, path, settings)
+
+
 def parse(data: bytes, path: str, settings: Settings) -> Variables:
-    """Return what the file holds."""
+    """Return what the content of a file holds."""
     variables = parse_binary(data, settings)
     if variables is not None:
         return variables

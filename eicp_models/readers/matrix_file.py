@@ -10,7 +10,6 @@ from eicp_models.readers import formats
 from eicp_models.readers.assembly import finished, lone_triangle, mirrored
 from eicp_models.readers.faults import LineError, blaming
 from eicp_models.readers.settings import Settings, remedy
-from eicp_models.readers.source import read_bytes
 from eicp_models.readers.variables import UNNAMED, dimensions, evident, named, refuse_unclear, sibling
 from eicp_models.types import Matrix, Vector
 
@@ -28,7 +27,11 @@ class MatrixFile:
     def __init__(self, path: Any, settings: Settings, data: bytes | None = None) -> None:
         self.path, self._settings = path_text(path), settings
         with blaming(self.path):
-            self.variables = formats.parse(read_bytes(self.path) if data is None else data, self.path, settings)
+            self.variables = (
+                formats.parse_file(self.path, settings)
+                if data is None
+                else formats.parse(data, self.path, settings)
+            )
 
     def choose(self, name: str | None, role: str | None = None, *, vector: bool = False) -> str:
         """Return the variable of that name, or without a name the one that evidently has the role."""

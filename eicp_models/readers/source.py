@@ -7,8 +7,9 @@ import io
 import os
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from eicp_models import limits
 from eicp_models.errors import InputError
@@ -27,6 +28,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_FILLED = re.compile(rb"\S.*")
 _TYPOGRAPHY = {
     "[\u2212\u2010-\u2013\ufe63\uff0d]": "-",
     "[\ufeff\u200b\u200e\u200f]": "",
@@ -37,20 +39,34 @@ _TYPOGRAPHY = {
 }
 
 
-def read_bytes(path: str) -> bytes:
-    """Return the content of a file or a pipe, with gzip or bzip2 undone."""
+@contextmanager
+def opened(path: str) -> Iterator[tuple[IO[bytes], int]]:
+    """Yield a file and its size, which is 0 for a pipe."""
+    if "\0" in path:
+        raise InputError("this is not a file name.")
     try:
         with Path(path).open("rb") as stream:
-            size = os.fstat(stream.fileno()).st_size
+            size = os.fstat(stream.fileno()).st_size if stream.seekable() else 0
             limits.BYTES.require(size, f"the file has {size:,} bytes")
-            data = stream.read() if size else b"".join(_within_limit(_blocks(stream), 0))
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot be opened: {getattr(error, 'strerror', None) or error}.") from error
+            yield stream, size
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}.") from error
+
+
+def content(stream: IO[bytes], size: int) -> bytes:
+    """Return all of an opened file, with gzip or bzip2 undone."""
+    if size:
+        stream.seek(0)
+    data = stream.read(size) if size else b"".join(_within_limit(_blocks(stream), 0))
     for _ in range(2):  # browsers sometimes compress a download a second time
         data = _decompressed(data)
     return data
+
+
+def read_bytes(path: str) -> bytes:
+    """Return the `content` of the file at a path."""
+    with opened(path) as (stream, size):
+        return content(stream, size)
 
 
 def gather(blocks: Callable[[], Iterator[bytes]], already: int = 0) -> bytes:
@@ -69,11 +85,11 @@ def gather(blocks: Callable[[], Iterator[bytes]], already: int = 0) -> bytes:
 
 
 def _decompressed(data: bytes) -> bytes:
-    for name, (signature, opener) in _COMPRESSIONS.items():
-        if re.match(signature, data):
-            with decoding(f"{name} stream"):
-                return gather(lambda: _blocks(opener(io.BytesIO(data))))  # noqa: B023
-    return data
+    name = next((name for name, (signature, _) in _COMPRESSIONS.items() if re.match(signature, data)), None)
+    if name is None:
+        return data
+    with decoding(f"{name} stream"):
+        return gather(lambda: _blocks(_COMPRESSIONS[name][1](io.BytesIO(data))))
 
 
 def _blocks(stream: Any) -> Iterator[bytes]:
@@ -144,6 +160,3 @@ def filled_lines(text: bytes, start: int = 0) -> Iterator[tuple[int, str, int]]:
         line += text.count(b"\n", counted, first)
         counted, start = first, mark.end()
         yield line, text[first:start].decode(), start
-
-
-_FILLED = re.compile(rb"\S.*")

@@ -11,7 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.lib import format as npy
 
-from eicp_models import limits
 from eicp_models.errors import InputError
 from eicp_models.readers.assembly import as_float, require_size
 from eicp_models.readers.faults import decoding
@@ -24,8 +23,8 @@ _PICKLED = (
 )
 
 
-def parse_npy(opener: Callable[[], IO[bytes]], size: int) -> Variable:
-    """Describe the array in a stream of `size` bytes from its header."""
+def parse_npy(opener: Callable[[], IO[bytes]], size: int, *, part: bool = False) -> Variable:
+    """Describe the array in a stream of `size` bytes from its header. A `part` belongs to a sparse matrix."""
     # NumPy parses the header as Python source, which warns about what damage leaves there.
     with decoding("NumPy array"), opener() as stream, warnings.catch_warnings(action="ignore"):
         read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
@@ -35,7 +34,8 @@ def parse_npy(opener: Callable[[], IO[bytes]], size: int) -> Variable:
         return Variable.unusable("pickled objects", None, _PICKLED)
 
     def load() -> Any:
-        limits.ENTRIES.require(math.prod(shape), f"the array has {math.prod(shape):,} entries")
+        if not part:
+            require_size(shape)
         needed = math.prod(shape) * dtype.itemsize
         if size - start != needed:
             raise InputError(
@@ -52,11 +52,13 @@ def parse_npy(opener: Callable[[], IO[bytes]], size: int) -> Variable:
 
 def parse_npz(archive: zipfile.ZipFile) -> Variables:
     """List the arrays of an archive, or the one sparse matrix that they make up."""
+    members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+    sparse = {"format", "shape", "data"} <= members.keys()
     arrays = {
-        member.filename.removesuffix(".npy"): parse_npy(partial(archive.open, member), member.file_size)
-        for member in archive.infolist()
+        name: parse_npy(partial(archive.open, member), member.file_size, part=sparse)
+        for name, member in members.items()
     }
-    if not {"format", "shape", "data"} <= arrays.keys():
+    if not sparse:
         return arrays
     with decoding("sparse matrix"):
         shape = tuple(int(length) for length in arrays["shape"].load())

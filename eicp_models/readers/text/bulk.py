@@ -1,100 +1,122 @@
-"""The fast path for large Matrix Market files: prove that the text is plain, then let SciPy parse it.
+"""The fast path for large Matrix Market files: prove that the text is plain, and let SciPy parse it.
 
-SciPy's parser is quick but stops at the first byte of a number that it does not know, and ignores the
-rest of the line. So the text is checked first, in vectorised passes. Each byte that is no digit becomes
-a token, which also records whether digits precede it. Two neighbouring tokens decide whether a field is
-well formed and whether it ends there; the field ends must then spell the same pattern for every line.
+SciPy's parser is quick, but it stops at the first byte of a value that it does not know and ignores the
+rest of the line. So each chunk is checked on its way there. The check keeps one bit for each byte, and
+moves a cursor through all lines at once: adding a cursor to a run of ones carries it to the run's end.
 """
 
 import io
-import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from itertools import product
-from typing import Any
+import re
+from typing import IO, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
+
+from eicp_models.readers.text.numbers import FORTRAN_EXPONENT
+
+Bits: TypeAlias = NDArray[np.uint64]
 
 # Small enough to stay in the processor's cache through all passes.
-_CHUNK = 2**19
-_OTHER, _BLANK, _NEWLINE, _MINUS, _PLUS, _POINT, _EXPONENT, _EXPONENT_SIGN = range(8)
-_AFTER_DIGITS = 8
-_KINDS = {b" \t": _BLANK, b"\n": _NEWLINE, b"-": _MINUS, b"+": _PLUS, b".": _POINT, b"eE": _EXPONENT}
-_KIND_OF_BYTE = bytes(next((kind for key, kind in _KINDS.items() if byte in key), _OTHER) for byte in range(256))
+_CHUNK = 2**18
+# How many indices a line has, and whether a value follows them.
+_FIELDS = {"array real": (0, True), "coordinate pattern": (2, False), "coordinate real": (2, True)}
+_ONE, _LAST_BIT = np.uint64(1), np.uint64(63)
+_LEADING_PLUS = re.compile(rb"\+(?<![^ \n]\+)(?=[0-9.])")
 
 
-def _meaning(previous: int, token: int) -> str:
-    """Return what a token ends: "" nothing, "i" an index, "v" a value, "$" a line, "V" both, "!" a fault."""
-    before, kind, digits = previous % _AFTER_DIGITS, token % _AFTER_DIGITS, token >= _AFTER_DIGITS
-    opening = before in (_BLANK, _NEWLINE)
-    complete = digits or previous == _POINT + _AFTER_DIGITS
-    if kind in (_BLANK, _NEWLINE) and complete:
-        return "V" if kind == _NEWLINE else "i" if opening else "v"
-    if kind in (_BLANK, _NEWLINE) and opening:
-        return "$" if (before, kind) == (_BLANK, _NEWLINE) else ""
-    allowed = {
-        _MINUS: opening and not digits,
-        _POINT: opening or before == _MINUS,
-        _EXPONENT: complete and (opening or before in (_MINUS, _POINT)),
-        _EXPONENT_SIGN: not digits,
-    }
-    return "" if allowed.get(kind) else "!"
+def _bits(mask: np.ndarray) -> Bits:
+    return np.packbits(mask, bitorder="little").view("<u8")
 
 
-_MEANINGS = [_meaning(previous, token) for previous, token in product(range(16), repeat=2)]
-_MARK_OF_PAIR = "".join(meaning or " " for meaning in _MEANINGS).encode()
-_SILENT_PAIRS = bytes(pair for pair, meaning in enumerate(_MEANINGS) if not meaning)
+def _advanced(cursors: Bits) -> Bits:
+    moved = cursors << _ONE
+    moved[1:] |= cursors[:-1] >> _LAST_BIT
+    return moved
 
 
-def count_plain_lines(text: bytes, start: int, width: int) -> int | None:
-    """Count the lines after the line end at `start`, if each is `width` − 1 indices and a plain number."""
-    if not text.endswith(b"\n"):
-        return None
-    data = np.frombuffer(text, dtype=np.uint8)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        counts = list(pool.map(lambda span: _count_chunk(data[span], width), _chunks(text, start)))
-    return None if -1 in counts else sum(counts)
+def _past_one(cursors: Bits, kind: Bits) -> Bits:
+    """Move each cursor that stands on a byte of this kind past it."""
+    on = cursors & kind
+    return (cursors ^ on) | _advanced(on)
 
 
-def _chunks(text: bytes, start: int) -> Iterator[slice]:
-    """Yield spans that begin and end with a line end."""
-    while start < len(text) - 1:
-        end = text.find(b"\n", min(start + _CHUNK, len(text) - 1))
-        yield slice(start, end + 1)
-        start = end
+def _past_all(cursors: Bits, kind: Bits) -> Bits:
+    """Move each cursor past a run of bytes of this kind. One that crosses a whole word is lost."""
+    total = cursors + kind
+    total[1:] += total[:-1] < kind[:-1]
+    return total & ~kind
 
 
-def _count_chunk(chunk: np.ndarray, width: int) -> int:
-    positions = np.flatnonzero(chunk - np.uint8(ord("0")) > 9)
-    tokens = np.frombuffer(bytearray(chunk.take(positions)).translate(_KIND_OF_BYTE), dtype=np.uint8)
-    later = tokens[1:]
-    signs = (tokens[:-1] == _EXPONENT) & ((later == _MINUS) | (later == _PLUS))
-    later |= signs.view(np.uint8) * np.uint8(_EXPONENT_SIGN)
-    later |= (np.diff(positions) > 1).view(np.uint8) * np.uint8(_AFTER_DIGITS)
-    marks = (tokens[:-1] * np.uint8(16) + later).tobytes().translate(_MARK_OF_PAIR, _SILENT_PAIRS)
-    if b"$" in marks:  # blanks at the end of a line
-        marks = marks.replace(b"v$", b"V").replace(b"i$", b"V").replace(b"$", b"")
-    count = len(marks) // width
-    return count if marks == (b"i" * (width - 1) + b"V") * count else -1
+def _are_plain(chunk: bytes, indices: int, valued: bool) -> bool:
+    """Tell whether each line is blank, or has exactly these fields. Cursors that meet a fault are dropped."""
+    text = np.frombuffer(chunk, dtype=np.uint8)
+    digit, newline, blank = (
+        _bits(text - np.uint8(ord("0")) <= 9),
+        _bits(text == ord("\n")),
+        _bits(text == ord(" ")),
+    )
+    starts = _advanced(newline)
+    starts[0] |= _ONE
+    cursors = _past_all(starts, blank)
+    ends = cursors & newline
+    for index in range(indices):
+        cursors = _past_all(cursors & digit, digit)
+        if valued or index < indices - 1:
+            cursors = _past_all(cursors & blank, blank)
+    if valued:
+        minus = _bits(text == ord("-"))
+        sign = minus | _bits(text == ord("+")) if b"+" in chunk else minus
+        point, exponent = _bits(text == ord(".")), _bits(text | np.uint8(0x20) == ord("e"))
+        cursors = _past_one(cursors, minus)
+        fraction = _past_one(_past_all(cursors & digit, digit), point) | (_advanced(cursors & point) & digit)
+        cursors = _past_all(fraction, digit)
+        cursors = (cursors & ~exponent) | _past_all(_past_one(_advanced(cursors & exponent), sign) & digit, digit)
+    return np.array_equal(ends | (_past_all(cursors, blank) & newline), newline)
 
 
-class _Reheaded:
-    """A stream of the text from `start` on, under another header."""
+def plain_lines(chunk: bytes, storage: str) -> bytes | None:
+    """Return whole lines in a spelling that SciPy reads rightly, or None if one of them may be at fault."""
+    if b"\r" in chunk:
+        chunk = chunk.replace(b"\r\n", b"\n")
+    if b"D" in chunk or b"d" in chunk or b"\t" in chunk:
+        chunk = chunk.translate(FORTRAN_EXPONENT).replace(b"\t", b" ")
+    for _ in range(2):
+        chunk += b"\n" * (64 - len(chunk) % 64)  # ends the last line, and fills the last word of bits
+        if _are_plain(chunk, *_FIELDS[storage]):
+            return chunk
+        chunk = _LEADING_PLUS.sub(b"", chunk)
+    return None
 
-    def __init__(self, header: str, text: bytes, start: int) -> None:
-        self._header, self._body = io.BytesIO(header.encode()), io.BytesIO(text)
-        self._body.seek(start)
 
-    def read(self, size: int = -1) -> bytes:
-        return self._header.read(size) or self._body.read(size)
+class _CheckedLines(io.RawIOBase):
+    """A header, and then a stream's lines for as long as they are plain."""
+
+    def __init__(self, header: str, source: IO[bytes], storage: str) -> None:
+        self._ready, self._source, self._storage = memoryview(header.encode()), source, storage
+        self.plain = True
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._ready and self.plain and (block := self._source.read(_CHUNK)):
+            rest = self._source.readline(_CHUNK)
+            lines = plain_lines(block + rest, self._storage)
+            self.plain = lines is not None and len(rest) < _CHUNK
+            self._ready = memoryview(lines or b"")
+        size = min(len(buffer), len(self._ready))
+        buffer[:size], self._ready = self._ready[:size], self._ready[size:]
+        return size
 
 
-def parse_plain(text: bytes, start: int, storage: str, sizes: tuple[int, ...]) -> Any:
-    """Return the real general matrix in lines that `count_plain_lines` accepted, or None if SciPy objects."""
+def read_entries(source: IO[bytes], storage: str, sizes: tuple[int, ...]) -> Any:
+    """Return the general matrix in the rest of a stream, or None if the careful reader must look at it."""
     from scipy.io import mmread
 
-    header = f"%%MatrixMarket matrix {storage} general\n{' '.join(map(str, sizes))}"
+    header = f"%%MatrixMarket matrix {storage} general\n{' '.join(map(str, sizes))}\n"
+    lines = _CheckedLines(header, source, storage)
     try:
-        return mmread(_Reheaded(header, text, start), spmatrix=False)
-    except (ValueError, OverflowError):  # an index out of range, which the slow path reports with its line
+        matrix = mmread(io.BufferedReader(lines, _CHUNK), spmatrix=False)
+    except (ValueError, OverflowError):  # a wrong count, or an index out of range
         return None
+    return matrix if lines.plain else None

@@ -16,9 +16,15 @@ from eicp_models.readers.assembly import LineOf, require_size
 from eicp_models.readers.faults import LineError
 from eicp_models.readers.settings import Settings, remedy
 from eicp_models.readers.text.cells import Cell, Row, convert, is_label, is_number, is_whole
+from eicp_models.readers.text.numbers import PLAIN_NUMBER, why_no_number
 from eicp_models.types import Mask, Vector
 
 _INDEX_NAME = re.compile(r"(?i)|index|idx|id|i|n|no\.?|nr\.?|row|node|dof|unnamed: 0|\.\.\.1")
+_ENTRY_NAMES = (
+    {"i", "r", "row", "rows", "row_index"},
+    {"j", "c", "col", "cols", "column", "columns", "col_index", "column_index"},
+    {"aij", "a_ij", "data", "entry", "s", "v", "val", "vals", "value", "values", "weight", "x"},
+)
 _SAMPLED_ROWS = 50
 
 
@@ -38,6 +44,11 @@ class Table:
     names: list[str]  # of the columns; empty without a header
     line_of: LineOf
     note: str = ""
+
+    def entry_columns(self) -> list[int] | None:
+        """Return where the header puts the row, the column and the value, if it is one of triplets."""
+        order = [[index for index, name in enumerate(self.names) if name in kind] for kind in _ENTRY_NAMES]
+        return [found[0] for found in order] if len(self.names) == 3 and all(order) else None
 
     def without_index(self) -> Self:
         note = f"{self.note} and its first column" if self.note else "left out as labels: the first column"
@@ -68,7 +79,7 @@ def find_table(rows: list[Row], tail: Tail | None, settings: Settings, *, point_
         header, body, note = body[0].cells, body[1:], f"left out as labels: line {body[0].line}"
         width = _usual_width(body)
     _require_rectangular(body, width)
-    short_header = len(header) == width - 1
+    short_header = 0 < len(header) == width - 1
     names = [""] * short_header + [_as_name(cell) for cell in header]
 
     labelled = False
@@ -84,6 +95,8 @@ def find_table(rows: list[Row], tail: Tail | None, settings: Settings, *, point_
     if indexed and not labelled and width > 1:
         _require_same_order([_as_name(label) for label in table.values[:, 0]], names[1:], body[0].line)
         return table.without_index()
+    if settings.labels is None and not labelled and len(names) == height and not table.entry_columns():
+        _require_natural_order(names, above[-1].line)
     return replace(table, names=[]) if short_header and not labelled else table
 
 
@@ -101,13 +114,8 @@ def _split_at_first_numbers(rows: list[Row]) -> tuple[list[Row], list[Row]]:
 def _is_data(cells: list[Cell], width: int) -> bool:
     """Tell a row of the table, even a damaged one, from a title or a header."""
     filled = [cell for cell in cells if cell != ""]
-    if 2 * sum(map(is_number, filled)) > len(filled):
-        return True
-    return len(cells) == width and any(is_number(cell) for cell in filled) if width > 1 else _is_lone_value(cells)
-
-
-def _is_lone_value(cells: list[Cell]) -> bool:
-    return len(cells) == 1 and not is_label(cells[0])
+    numbers = sum(map(is_number, filled))
+    return 2 * numbers > len(filled) or (numbers > 0 and len(cells) == width) or not any(map(is_label, filled))
 
 
 def _usual_width(rows: list[Row]) -> int:
@@ -145,35 +153,38 @@ def _has_numeric_header(body: list[Row], width: int, header: list[Cell], setting
         return settings.labels in ("header", "both") and len(header) != width
     first, index = body[0].cells, [row.cells[0] for row in body[1:]]
     corner, labels = (first[0], first[1:]) if len(first) == width else ("", first)
-    if len(labels) != width - 1 or not labels or not all(map(is_whole, labels)):
+    # A corner such as "about 4" is a damaged number, not a name.
+    named = is_label(corner) and (bool(_INDEX_NAME.fullmatch(str(corner))) or not re.search(r"\d", str(corner)))
+    if len(labels) != width - 1 or not labels or not (corner == "" or named) or not all(map(is_number, labels)):
         return False
-    unnamed = isinstance(corner, str) and bool(_INDEX_NAME.fullmatch(corner))
-    numbered = counts_up(np.array(labels, dtype=float), (0, 1) if len(labels) > 1 else (0,))
+    numbered = _are_counted(labels) and (len(labels) > 1 or _as_name(labels[0]) == "0")
     if all(map(is_label, index)):
-        return corner == "" or (numbered and is_label(corner) and (unnamed or len(index) == len(labels)))
-    if not (unnamed or (is_label(corner) and not re.search(r"\d", str(corner)))):
-        return False
-    if numbered and all(map(is_whole, index)) and counts_up(np.array(index, dtype=float)):
+        return corner == "" or (numbered and (len(index) == len(labels) or len(labels) == 1))
+    if numbered and _are_counted(index):
         return True
-    if len(first) == width and corner == "":
+    if len(first) == width:
         raise LineError(
             body[0].line,
-            f"the first value is missing; write 0 for a zero. If this line and the first column are labels, "
+            f"in value 1, {why_no_number(str(corner))} If this line and the first column are labels, "
             f"pass {remedy('labels', 'both')}.",
         )
     return False
 
 
+def _are_counted(cells: list[Cell]) -> bool:
+    plain = all(PLAIN_NUMBER.fullmatch(str(cell)) and "d" not in str(cell).lower() for cell in cells)
+    return plain and counts_up(np.array(cells, dtype=float))
+
+
 def _has_numeric_index(table: Table, short_header: bool) -> bool:
     """Tell whether the header marks the first column as an index."""
     height, width = table.values.shape
-    if not table.names or not _INDEX_NAME.fullmatch(table.names[0]):
+    if not table.names or not _INDEX_NAME.fullmatch(table.names[0]) or table.entry_columns():
         return False
-    if height == width - 1 and not short_header:
-        return table.names[0] == "" or counts_up(table.values[:, 0])
-    unnamed = table.names[0] == "" and not short_header and height != width
-    fits = height == width - 1 or (width == 2 and (height != 2 or not short_header))
-    return (unnamed or fits) and bool(table.whole[:, 0].all()) and counts_up(table.values[:, 0])
+    counted = counts_up(table.values[:, 0])
+    if short_header:  # or a title that happens to have one word fewer than there are columns
+        return counted and (height == width - 1 or (width == 2 and height > 2))
+    return counted or table.names[0] == ""
 
 
 def _require_rectangular(body: list[Row], width: int) -> None:
@@ -195,6 +206,20 @@ def _require_rectangular(body: list[Row], width: int) -> None:
 def _require_same_order(row_labels: list[str], column_labels: list[str], line: int) -> None:
     if row_labels != column_labels and sorted(row_labels) == sorted(column_labels):
         raise LineError(line, "rows and columns have the same labels in different orders; sort them alike.")
+
+
+def _require_natural_order(names: list[str], line: int) -> None:
+    """Refuse columns named like c, b, a or x1, x10, x2, where no index column tells the order of the rows."""
+    parts = [re.fullmatch(r"(\D*)([0-9]{1,9})|()([a-z])", name) for name in names]
+    if not all(parts) or len({part[1] for part in parts if part}) != 1:
+        return
+    ranks = [int(part[2]) if part[2] else ord(part[4]) for part in parts if part]
+    if ranks != sorted(ranks) == list(range(min(ranks), min(ranks) + len(ranks))):
+        raise LineError(
+            line,
+            "the columns are named out of order, so they may not match the rows; sort them, or if the rows "
+            f"have the same order, pass {remedy('labels', 'header')}.",
+        )
 
 
 def _as_name(cell: Cell) -> str:

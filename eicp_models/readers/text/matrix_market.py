@@ -1,14 +1,24 @@
 """Matrix Market: coordinate and array storage, of real, integer and pattern entries."""
 
+import io
 import re
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import IO
 
 import numpy as np
 import scipy.sparse as sp
 
 from eicp_models.errors import InputError
-from eicp_models.readers.assembly import Symmetry, as_positions, from_entries, mirrored, require_size
+from eicp_models.readers.assembly import (
+    LineOf,
+    Symmetry,
+    as_positions,
+    first_fraction,
+    from_entries,
+    mirrored,
+    require_size,
+)
 from eicp_models.readers.faults import COMPLEX, LineError, quoted
 from eicp_models.readers.source import filled_lines, line_at
 from eicp_models.readers.text import bulk
@@ -17,9 +27,9 @@ from eicp_models.readers.variables import Variable, dimensions
 from eicp_models.types import Matrix, Vector
 
 _BANNER = re.compile(rb"(?im)^[ \t]*%+[ \t]*Matrix ?Market[ \t]+(?:matrix|vector)\b.*|^[ \t]*%%MatrixMarket.*")
-_BANNER_WITHIN = 2**14
+_HEADER_WITHIN = 2**16
 # Below this many bytes, importing SciPy's parser takes longer than it saves.
-_BULK_FROM = 2**20
+_LARGE = 2**20
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern", "complex")
 _SYMMETRIES: dict[str, Symmetry] = {
     "general": "general",
@@ -40,18 +50,52 @@ class _Header:
     line: int  # of the sizes
     end: int  # of that line, in bytes
 
+    @property
+    def array_length(self) -> int:
+        """How many values an array of this symmetry stores."""
+        n = self.shape[0]
+        return {"symmetric": n * (n + 1) // 2, "skew-symmetric": n * (n - 1) // 2}.get(self.symmetry, self.entries)
+
 
 def recognises(text: bytes) -> bool:
-    return _BANNER.search(text, 0, _BANNER_WITHIN) is not None
+    return _BANNER.search(text, 0, _HEADER_WITHIN) is not None
 
 
 def parse(text: bytes) -> Variable:
-    """Return the matrix of a file that has a banner."""
-    text = text if text.endswith(b"\n") else text + b"\n"
+    """Return the matrix of a file that has a banner, or name the line at fault."""
+    if variable := parse_large(io.BytesIO(text), len(text)):
+        return variable
     header = _parse_header(text)
     body = Columns(text, header.end)
-    matrix = _read_sparse(text, header, body) if header.sparse else _read_dense(text, header, body)
-    return Variable.of(matrix, line=header.line)
+    if header.sparse:
+        stored = _read_entries(header, body)
+    else:
+        stored = body.read(1).ravel()
+        if len(stored) != header.entries:  # a symmetric array may list both triangles
+            body.require_count(len(stored), header.array_length, header.line)
+    return _assemble(header, stored, body.line_of)
+
+
+def parse_large(stream: IO[bytes], size: int) -> Variable | None:
+    """Return the matrix of a large file without faults, at speed; None for any other file."""
+    head = stream.read(_HEADER_WITHIN) if size >= _LARGE else b""
+    if not recognises(head):
+        return None
+    with suppress(ValueError):  # `parse` reports it, with the line
+        header = _parse_header(head)
+        count = header.entries if header.sparse else header.array_length
+        # No more is allocated than a file of this size could fill.
+        if header.vector or header.end == len(head) or not 0 < 2 * count <= size:
+            return None
+        stream.seek(header.end)
+        if header.sparse:
+            storage = "coordinate pattern" if header.field == "pattern" else "coordinate real"
+            stored = bulk.read_entries(stream, storage, (*header.shape, count))
+        else:
+            stored = bulk.read_entries(stream, "array real", (count, 1))
+        if stored is not None and np.isfinite(stored.data if header.sparse else stored).all():
+            return _assemble(header, stored if header.sparse else stored.ravel(), lambda entry: header.line)
+    return None
 
 
 def _parse_header(text: bytes) -> _Header:
@@ -93,56 +137,38 @@ def _parse_header(text: bytes) -> _Header:
     return _Header(vector, sparse, field, _SYMMETRIES[symmetry], shape, entries, line, end)
 
 
-def _read_sparse(text: bytes, header: _Header, body: Columns) -> Matrix:
+def _read_entries(header: _Header, body: Columns) -> Matrix:
     pattern = header.field == "pattern"
-    entries = None if header.vector else _sparse_in_bulk(text, header, pattern)
-    if entries is None:
-        table = body.read(3 - header.vector - pattern)
-        body.require_count(len(table), header.entries, header.line)
-        rows = as_positions(table[:, 0], header.shape[0], 1, "row index", body.line_of)
-        columns = np.zeros_like(rows)
-        if not header.vector:
-            columns = as_positions(table[:, 1], header.shape[1], 1, "column index", body.line_of)
-        entries = sp.coo_array((np.ones(len(table)) if pattern else table[:, -1], (rows, columns)), header.shape)
-    _require_field(entries.data, header, body)
-    matrix = from_entries(entries, header.symmetry, body.line_of)
-    if pattern:  # a position that is listed twice is still one entry
-        np.sign(matrix.data, out=matrix.data)
-    return matrix
+    table = body.read(3 - header.vector - pattern)
+    body.require_count(len(table), header.entries, header.line)
+    rows = as_positions(table[:, 0], header.shape[0], 1, "row index", body.line_of)
+    columns = np.zeros_like(rows)
+    if not header.vector:
+        columns = as_positions(table[:, 1], header.shape[1], 1, "column index", body.line_of)
+    return sp.coo_array((np.ones(len(table)) if pattern else table[:, -1].copy(), (rows, columns)), header.shape)
 
 
-def _sparse_in_bulk(text: bytes, header: _Header, pattern: bool) -> Any:
-    if len(text) < _BULK_FROM or bulk.count_plain_lines(text, header.end, 3 - pattern) != header.entries:
-        return None
-    if pattern and any(text.find(byte, header.end) >= 0 for byte in b".eE"):  # the last column is an index
-        return None
-    storage = "coordinate pattern" if pattern else "coordinate real"
-    entries = bulk.parse_plain(text, header.end, storage, (*header.shape, header.entries))
-    return entries if entries is not None and np.isfinite(entries.data).all() else None
-
-
-def _read_dense(text: bytes, header: _Header, body: Columns) -> Matrix:
-    count = bulk.count_plain_lines(text, header.end, 1) if len(text) >= _BULK_FROM else None
-    values = bulk.parse_plain(text, header.end, "array real", (count, 1)) if count else None
-    values = (body.read(1) if values is None or not np.isfinite(values).all() else values).ravel()
-    _require_field(values, header, body)
-    n, skew = header.shape[0], header.symmetry == "skew-symmetric"
-    if header.symmetry != "general" and len(values) != n * n:
-        body.require_count(len(values), n * (n - 1 if skew else n + 1) // 2, header.line)
-        upper = np.zeros((n, n))
-        upper[~np.tri(n, k=0 if skew else -1, dtype=bool)] = values
-        return mirrored(upper.T, -1.0 if skew else 1.0)
-    body.require_count(len(values), header.entries, header.line)
-    if header.symmetry == "general":
-        return values.reshape(header.shape, order="F")
-    columns, rows = np.divmod(np.arange(n * n), n)
-    return from_entries(sp.coo_array((values, (rows, columns))), header.symmetry, body.line_of).toarray()
-
-
-def _require_field(values: Vector, header: _Header, body: Columns) -> None:
-    if header.field.endswith("integer") and (fractional := values != np.floor(values)).any():
-        entry = int(fractional.argmax())
+def _assemble(header: _Header, stored: Matrix, line_of: LineOf) -> Variable:
+    """Return the whole matrix, from the stored entries of a sparse one or the stored values of an array."""
+    values = stored.data if header.sparse else stored
+    if header.field.endswith("integer") and (entry := first_fraction(values)) is not None:
         raise LineError(
-            body.line_of(entry),
+            line_of(entry),
             f"{float(values[entry])} is not an integer, as the banner declares; change the banner to 'real'.",
         )
+    matrix = (
+        from_entries(stored, header.symmetry, line_of) if header.sparse else _from_array(header, values, line_of)
+    )
+    return Variable.of(matrix, line=header.line)
+
+
+def _from_array(header: _Header, values: Vector, line_of: LineOf) -> Matrix:
+    n, skew = header.shape[0], header.symmetry == "skew-symmetric"
+    if header.symmetry == "general":
+        return values.reshape(header.shape, order="F")
+    if len(values) == n * n:
+        columns, rows = np.divmod(np.arange(n * n), n)
+        return from_entries(sp.coo_array((values, (rows, columns))), header.symmetry, line_of).toarray()
+    upper = np.zeros((n, n))
+    upper[~np.tri(n, k=0 if skew else -1, dtype=bool)] = values
+    return mirrored(upper.T, -1.0 if skew else 1.0)

@@ -17,7 +17,9 @@ EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 PLAIN_NUMBER = re.compile(rf"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+){EXPONENT}")
 NOT_FINITE = re.compile(r"(?i)[+-]?(nan|inf|infinity|∞)")
 _COMPLEX = re.compile(r"\(?[0-9.,eE+\- ]*[0-9.] ?\*?(?:[ij]|im)\)?")
-_FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
+FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
+# Text is read this many bytes at a time, so that only a block with a fault is read slowly.
+_BLOCK = 2**20
 
 
 def why_no_number(word: str) -> str:
@@ -37,7 +39,7 @@ def read_plain(
     """Return rows of `width` finite numbers at the speed of NumPy's reader, or None if there is anything else."""
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about empty input
-            stream = io.BytesIO(text.translate(_FORTRAN_EXPONENT))
+            stream = io.BytesIO(text.translate(FORTRAN_EXPONENT))
             values = np.loadtxt(stream, delimiter=separator, comments=comments, ndmin=2, encoding="utf-8")
     except ValueError:
         return None
@@ -50,17 +52,25 @@ class Columns:
     def __init__(self, text: bytes, start: int, end: int | None = None, comment: str = "%") -> None:
         self._text, self._start, self._comment = text, start, comment
         self._end = len(text) if end is None else end
+        self._blocks: list[tuple[int, int]] = []  # the first row and the first byte of each
 
     def read(self, width: int) -> Vector:
         """Return the numbers, a row a line, or name the first line at fault."""
-        values = read_plain(self._text[self._start : self._end], width, comments=self._comment)
-        if values is None:
-            values = np.array([self._parse(line, words, width) for line, words in self._lines()])
-        return values.reshape(-1, width)
+        parts, start, rows = [np.empty((0, width))], self._start, 0
+        while start < self._end:
+            end = self._text.find(b"\n", start + _BLOCK, self._end) + 1 or self._end
+            values = read_plain(self._text[start:end], width, comments=self._comment)
+            if values is None:
+                values = np.array([self._parse(line, words, width) for line, words in self._lines(start, end)])
+            parts.append(values.reshape(-1, width))
+            self._blocks.append((rows, start))
+            start, rows = end, rows + len(values)
+        return np.concatenate(parts)
 
     def line_of(self, row: int) -> int:
-        """Return the line that holds a row."""
-        return next(islice(self._lines(), row, None))[0]
+        """Return the line that holds a row that was read."""
+        first, start = max(block for block in self._blocks if block[0] <= row)
+        return next(islice(self._lines(start, self._end), row - first, None))[0]
 
     def require_count(self, found: int, declared: int, header_line: int) -> None:
         """Refuse a count of rows that disagrees with the header."""
@@ -71,9 +81,9 @@ class Columns:
         if found > declared:
             raise LineError(self.line_of(declared), f"{claim}, but there are more: {found:,} in all.")
 
-    def _lines(self) -> Iterator[tuple[int, list[str]]]:
-        for line, content, end in filled_lines(self._text, self._start):
-            if end > self._end:
+    def _lines(self, start: int, stop: int) -> Iterator[tuple[int, list[str]]]:
+        for line, content, end in filled_lines(self._text, start):
+            if end > stop:
                 return
             if not content.lstrip().startswith("#") and (words := content.partition(self._comment)[0].split()):
                 yield line, words

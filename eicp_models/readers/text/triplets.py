@@ -16,11 +16,11 @@ from eicp_models.readers.text.grid import Table, counts_up
 from eicp_models.readers.variables import Variable, dimensions
 from eicp_models.types import Vector
 
-_ROW_NAMES = {"i", "r", "row", "rows", "row_index"}
-_COLUMN_NAMES = {"j", "c", "col", "cols", "column", "columns", "col_index", "column_index"}
-_VALUE_NAMES = {"a", "aij", "a_ij", "data", "entry", "s", "v", "val", "vals", "value", "values", "weight", "x"}
 # In a list of entries, at least this share of the indices occurs both as a row and as a column.
 _SHARED_INDICES = 0.75
+# Positions may repeat, as in finite-element assembly, only in a list with this many different ones.
+_MANY_POSITIONS = 10
+_SAMPLED = 1000
 # Abaqus numbers the degrees of freedom of a node below this.
 _DOFS = 128
 
@@ -28,10 +28,11 @@ _DOFS = 128
 def interpret(table: Table, settings: Settings, *, calculix: bool = False) -> Variable:
     """Return the matrix that a table stands for."""
     height, width = table.values.shape
-    order = _named_columns(table.names)
+    order = table.entry_columns()
     layout = settings.layout or ("triplets" if order or (calculix and width == 3) else _infer_layout(table))
     if layout == "table":
         if settings.labels is None and not table.note:
+            _require_no_bare_labels(table)
             table = _without_bare_labels(table)
         return Variable.of(table.values, kind="table", note=table.note)
     if width == 5:
@@ -43,30 +44,29 @@ def interpret(table: Table, settings: Settings, *, calculix: bool = False) -> Va
     return _from_triplets(table, settings, calculix)
 
 
-def _named_columns(names: list[str]) -> list[int] | None:
-    """Return where a header puts the row, the column and the value."""
-    kinds = (_ROW_NAMES, _COLUMN_NAMES, _VALUE_NAMES)
-    order = [index for kind in kinds for index, name in enumerate(names) if name in kind]
-    return order if len(names) == 3 and all(kind.intersection(names) for kind in kinds) else None
-
-
 def _infer_layout(table: Table) -> str:
     height, width = table.values.shape
     if table.note or height == 1 or (positions := _positions(table.values)) is None:
         return "table"
-    rows, columns = (np.unique(indices) for indices in positions)
-    shared = len(np.intersect1d(rows, columns, assume_unique=True)) / len(np.union1d(rows, columns))
-    written_as_entries = table.whole[:, :-1].all() and not table.whole[1:, -1].any()
-    if height <= width:
-        distinct = len(set(zip(*positions, strict=True))) == height or _has_size_line(table)
-        if written_as_entries and shared == 1 and distinct and (not table.whole[0, -1] or _has_size_line(table)):
-            _refuse_layout(table)
-        return "table"
+    declared = _has_size_line(table)
+    listed = declared and table.values[0, 2] == height - 1
+    likely = listed or _are_likely_entries(*(indices[int(declared) :] for indices in positions))
+    written_as_entries = table.whole[:, :-1].all() and not table.whole[int(declared) :, -1].any()
+    if height == width or height < width == 3:
+        return _refuse_layout(table) if likely and written_as_entries else "table"
     if _without_bare_labels(table) is not table and not written_as_entries:
-        return "table" if shared < 1 or not table.whole.all() else _refuse_layout(table)
-    if shared >= _SHARED_INDICES or (width == 3 and _has_size_line(table) and table.values[0, 2] == height - 1):
+        return _refuse_layout(table) if likely and table.whole[:, :-1].all() else "table"
+    if (likely and height > width) or ((likely or declared) and written_as_entries):
         return "triplets"
-    return "table" if width == 5 else _refuse_layout(table)
+    return "table" if width == 5 and (height < width or not written_as_entries) else _refuse_layout(table)
+
+
+def _are_likely_entries(rows: Vector, columns: Vector) -> bool:
+    """Tell positions in a square matrix from two columns of a table that happen to be whole numbers."""
+    own = np.unique(rows), np.unique(columns)
+    shared = len(np.intersect1d(*own, assume_unique=True)) / len(np.union1d(*own))
+    distinct = len(set(zip(rows[:_SAMPLED].tolist(), columns[:_SAMPLED].tolist(), strict=True)))
+    return shared >= _SHARED_INDICES and distinct >= min(len(rows), _MANY_POSITIONS)
 
 
 def _refuse_layout(table: Table) -> NoReturn:
@@ -104,6 +104,20 @@ def _without_bare_labels(table: Table) -> Table:
     return table
 
 
+def _require_no_bare_labels(table: Table) -> None:
+    """Refuse a table that is square only with a row or column that reads 0, 1, 2, … beside fractions."""
+    height, width = table.values.shape
+    if table.names or height != width or width < 3:
+        return
+    for side, values, whole in (("row", table.values, table.whole), ("column", table.values.T, table.whole.T)):
+        if whole[0].all() and not whole[1:].any() and counts_up(values[0], (0,)):
+            raise LineError(
+                table.line_of(0),
+                f"the first {side} looks like labels, and without it the matrix is not square; is a line "
+                f"missing? If it holds entries, pass {remedy('labels', 'none')}.",
+            )
+
+
 def _has_size_line(table: Table) -> bool:
     """Tell whether the first line can be "rows columns entries": whole numbers that bound all indices."""
     first, rest = table.values[0], table.values[1:]
@@ -130,7 +144,7 @@ def _from_triplets(table: Table, settings: Settings, calculix: bool) -> Variable
     require_size(shape, len(indices))
     rows = as_positions(indices[:, 0], shape[0], base, "row index", table.line_of)
     columns = as_positions(indices[:, 1], shape[1], base, "column index", table.line_of)
-    matrix = sp.coo_array((table.values[:, 2], (rows, columns)), shape=shape).tocsr()
+    matrix = sp.coo_array((table.values[:, 2].copy(), (rows, columns)), shape=shape)
     note = f"read as triplets counted from {base}, of a {dimensions(shape)} matrix"
     if settings.triangle is None and (side := lone_triangle(matrix)):
         if not (calculix and side == "upper"):
