@@ -15,7 +15,7 @@ from eicp.spectral.walk import Chunk, visit
 from eicp_models.types import Vector
 
 # The screen may pass everything, at many times the modelled cost, so the walk goes in portions.
-_PORTION_SECONDS = 0.015
+_PORTION_SECONDS = 0.025
 
 
 class Yield(NamedTuple):

@@ -5,11 +5,19 @@ No dimension is guessed. Non-negative least squares finds the admissible x that 
 can explain, there is none.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from eicp.spectral.pencil import Blocks, rounding
 from eicp_models.limits import dense_fits
 from eicp_models.types import Mask, Vector
+
+
+def ruled_out(blocks: Blocks, values: Vector, errors: Vector) -> Mask:
+    """Tell which of m supports without free unknowns have no solution for any λ within its error."""
+    systems, tolerance = _systems(_scaled_rows(blocks, values, errors))
+    return _closest(systems, tolerance)[2]
 
 
 def feasible_vector(block: Blocks, free: Mask, value: float, error: float) -> Vector | None:
@@ -18,23 +26,16 @@ def feasible_vector(block: Blocks, free: Mask, value: float, error: float) -> Ve
     Raises LinAlgError where that cannot be decided.
     """
     size = len(free)
-    unit = rounding(size)
-    allowance = block.allowance(np.array([value]), np.array([error]))
-    rows = (value * block.B - block.A) * (unit / np.maximum(allowance, 1e-300))
-    beside = rows[size:]
-    beside = beside[(beside < 0).any(axis=1) | beside[:, free].any(axis=1)]
-    if not dense_fits(size + len(beside)):
+    rows = _scaled_rows(block, np.array(value), np.array(error))
+    rows = rows[(np.arange(len(rows)) < size) | (rows < 0).any(axis=1) | rows[:, free].any(axis=1)]
+    if not dense_fits(len(rows)):
         raise np.linalg.LinAlgError("the support has too many neighbours")
-    system = np.zeros((size + len(beside),) * 2)
-    system[:size, :size], system[size:, :size] = rows[:size], beside
-    np.fill_diagonal(system[size:, size:], -1.0)
-    tolerance = 2 * unit * np.sqrt(len(system))
-
+    system, tolerance = _systems(rows)
     if not free.any():
-        point = _closest(system, tolerance)
+        point = _point_within(system, tolerance)
         return None if point is None else point[:size]
 
-    unsigned = np.concatenate([free, np.zeros(len(beside), dtype=bool)])
+    unsigned = np.concatenate([free, np.zeros(len(rows) - size, dtype=bool)])
     left, singular, right = np.linalg.svd(system[:, unsigned], full_matrices=False)
     x = np.zeros(len(system))
     if singular[-1] <= tolerance:
@@ -45,29 +46,47 @@ def feasible_vector(block: Blocks, free: Mask, value: float, error: float) -> Ve
     signed = system[:, ~unsigned]
     along = left.T @ signed
     response = -right.T @ (along / singular[:, None])
-    point = _closest(signed - left @ along, tolerance * max(1.0, np.abs(response).max()))
+    point = _point_within(signed - left @ along, tolerance * max(1.0, np.abs(response).max()))
     if point is None:
         return None
     x[~unsigned], x[unsigned] = point, response @ point
     return x[:size]
 
 
-def _closest(system: np.ndarray, tolerance: float) -> Vector | None:
-    """Return a z ≥ 0 with Σz = 1 and ‖system z‖ within the tolerance, if there is one."""
+def _scaled_rows(blocks: Blocks, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return λB − A, scaled so that all rows are equally uncertain."""
+    allowance = blocks.allowance(values[..., None], errors[..., None])
+    unit = rounding(blocks.A.shape[-1])
+    return (values[..., None, None] * blocks.B - blocks.A) * (unit / np.maximum(allowance, 1e-300))
+
+
+def _systems(rows: np.ndarray) -> tuple[np.ndarray, float]:
+    """Add a column for the w_i of each row beside the support; return also the miss that rounding explains."""
+    height, size = rows.shape[-2:]
+    slacks = np.broadcast_to(-np.eye(height, height - size, -size), (*rows.shape[:-1], height - size))
+    return np.concatenate([rows, slacks], axis=-1), 2 * rounding(size) * height**0.5
+
+
+def _point_within(system: np.ndarray, tolerance: float) -> Vector | None:
+    points, within, beyond = _closest(system[None], tolerance)
+    if not (within[0] or beyond[0]):
+        raise np.linalg.LinAlgError("least squares ended short of its optimum")
+    return points[0] if within[0] else None
+
+
+def _closest(systems: np.ndarray, tolerance: float) -> tuple[np.ndarray, Mask, Mask]:
+    """Minimise each ‖system z‖ over z ≥ 0 with Σz = 1. Returns z, and where that is within and beyond tolerance."""
     from scipy.optimize import nnls
 
-    target = np.zeros(len(system) + 1)
-    target[-1] = 1.0
-    try:
-        z = nnls(np.vstack([system, np.ones(system.shape[1])]), target, maxiter=30 * len(target))[0]
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from error
-    z /= z.sum()
-    miss = system @ z
-    square = miss @ miss
-    if square <= tolerance**2:
-        return z
+    count, height, width = systems.shape
+    target, points = np.eye(1, height + 1, height)[0], np.full((count, width), np.nan)
+    bordered = np.concatenate([systems, np.ones((count, 1, width))], axis=1)
+    for place in np.flatnonzero(np.isfinite(systems).all(axis=(1, 2))):
+        with suppress(RuntimeError):  # too many iterations: the point stays NaN, which decides nothing
+            points[place] = nnls(bordered[place], target, maxiter=30 * height)[0]
+    points /= points.sum(axis=1, keepdims=True)
+    misses = np.einsum("mij,mj->mi", systems, points)
+    squares = np.sum(misses**2, axis=1)
     # At the point of a convex hull nearest to zero, no vertex lies on the near side.
-    if not (miss @ system).min() >= square / 2 - tolerance:
-        raise np.linalg.LinAlgError("least squares ended short of its optimum")
-    return None
+    optimal = np.einsum("mi,mij->mj", misses, systems).min(axis=1) >= squares / 2 - tolerance
+    return points, squares <= tolerance**2, (squares > tolerance**2) & optimal

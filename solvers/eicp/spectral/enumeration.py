@@ -14,7 +14,7 @@ import numpy as np
 from eicp.spectral.chunks import Worker, Yield
 from eicp.spectral.estimate import Estimate, describe_seconds, estimate, support_seconds
 from eicp.spectral.findings import Collection
-from eicp.spectral.graph import EITHER, make_graph
+from eicp.spectral.graph import make_graph
 from eicp.spectral.pencil import Embedding, make_pencil
 from eicp.spectral.screen import make_screen
 from eicp.spectral.walk import Chunk
@@ -60,8 +60,9 @@ class Enumeration:
         pencil, self.embedding = make_pencil(problem)
         graph = make_graph(pencil)
         # With one sign throughout, each support has a positive vector, and the screen would pass them all.
-        both_signs = np.bitwise_or.reduce(graph.effect) == EITHER
-        screen = make_screen(pencil) if both_signs and pencil.n - pencil.free_count >= _SCREENED_FROM else None
+        screen = (
+            make_screen(pencil) if graph.both_signs and pencil.n - pencil.free_count >= _SCREENED_FROM else None
+        )
         largest = min(pencil.n, max(1, int(DENSE_ORDER.value / 4)))  # a support needs some 16 square arrays
         full = support_seconds(largest, pencil.symmetric, screened=False)
         costs = support_seconds(largest, pencil.symmetric, screened=screen is not None)

@@ -27,10 +27,10 @@ class Estimate(NamedTuple):
 def support_seconds(largest: int, symmetric: bool, screened: bool) -> Vector:
     """Model what a support of each size from 0 to `largest` costs on one core."""
     k = np.arange(largest + 1.0)
-    full = 2e-6 + 1.2e-7 * k * np.minimum(k, 200) + 6e-10 * k**3
+    full = 4e-6 + 3.5e-7 * k * np.minimum(k, 150) + 6e-10 * k**3
     if not symmetric:
-        return 3 * full
-    return np.where(screened & (k <= LARGEST_SCREENED), 2e-7 + 4e-9 * k**2 + 5e-10 * k**3, full)
+        return 2 * full
+    return np.where(screened & (k <= LARGEST_SCREENED), 3e-7 + 8e-9 * k**2 + 5e-10 * k**3, full)
 
 
 def estimate(graph: Graph, window: tuple[float, float], costs: Vector) -> Estimate:

@@ -4,16 +4,20 @@ The paper's step 2 is taken with w ≥ 0 on the rows outside the support. Simple
 at a time; repeated and defective ones, and vectors too uncertain to call, one by one.
 """
 
+from itertools import groupby
+
 import numpy as np
 
 from eicp.spectral.defective import real_eigenvalues
 from eicp.spectral.eigenpairs import Eigenpairs, eigenpairs, regular, unshifted
-from eicp.spectral.eigenspace import feasible_vector
+from eicp.spectral.eigenspace import feasible_vector, ruled_out
 from eicp.spectral.findings import Findings
 from eicp.spectral.pencil import Blocks, Pencil, rounding
 from eicp_models.types import Indices, Mask, Vector
 
 _BATCH_ENTRIES = 2**16
+_TESTED_TOGETHER = 64  # the most rows for which eigenspaces are tested in stacks
+_REMEMBERED = 64
 # These three are relative to 1 + |λ| in the standard form. Gershgorin's discs pin an eigenvalue down if they
 # are narrower than the first, and are worth a test if narrower than the second.
 _SHARP, _USEFUL = 1e-12, 1e-3
@@ -28,7 +32,7 @@ class Examiner:
     def __init__(self, pencil: Pencil, window: tuple[float, float]) -> None:
         self._pencil, self._window = pencil, window
         self._diagonal_b = pencil.diagonal_b and pencil.shift is None
-        self._repeated: list[tuple[float, float]] = []
+        self._repeated = np.empty((2, 0))  # values and errors
         self.found: list[Findings] = []
         self.undecided = 0
 
@@ -56,12 +60,8 @@ class Examiner:
         centres = np.where(unclear, pairs.values, pairs.centres.real)
         radii = np.where(unclear, pairs.errors, pairs.radii)
         unclear |= wanted & ~pairs.simple
-        for s in np.flatnonzero(unclear.any(axis=1)):
-            intervals = _union(centres[s, unclear[s]], radii[s, unclear[s]])
-            try:
-                self._test_intervals(supports[s], blocks.take(s), intervals)
-            except np.linalg.LinAlgError:
-                self.undecided += 1
+        if unclear.any():
+            self._test_intervals(supports, blocks, *_unions(centres, radii, unclear))
 
     def _perron_allows(self, blocks: Blocks, free: np.ndarray, pairs: Eigenpairs) -> Mask | bool:
         """Where A has one sign off the diagonal, only an outermost eigenvalue has a positive vector."""
@@ -108,21 +108,34 @@ class Examiner:
         self._record(values[solved], errors[solved], residuals[solved], supports[left[s]], x[s, :, column])
         return unclear
 
-    def _test_intervals(self, support: Indices, block: Blocks, intervals: list[tuple[float, float]]) -> None:
-        """Search the eigenspaces of the eigenvalues in `intervals`, which belong to the regular pencil."""
-        shift, blurred = self._pencil.shift, []
-        for centre, radius in intervals:
-            width = radius / (1 + abs(centre))
-            if width <= (_VAGUE if self._pencil.symmetric else _SHARP):
-                self._test_eigenspace(support, block, centre, radius)
-                continue
-            value, error = unshifted(np.array(centre), np.array(radius), shift)
-            hopeless = width <= _USEFUL and error < np.inf and self._vector(support, block, value, error) is None
-            if not hopeless:
-                blurred.append((centre, radius))
-        if not blurred:
-            return
-        candidates, resolved = real_eigenvalues(regular(block, shift))
+    def _test_intervals(
+        self, supports: np.ndarray, blocks: Blocks, owners: Indices, centres: Vector, radii: Vector
+    ) -> None:
+        """Search the eigenspaces for intervals of eigenvalues of the regular pencils, each with its support."""
+        widths = radii / (1 + np.abs(centres))
+        sharp = widths <= (_VAGUE if self._pencil.symmetric else _SHARP)
+        values, errors = unshifted(centres, radii, self._pencil.shift)
+        open_ = ~(sharp & self._known(values, errors))
+        plain = (supports >= self._pencil.free_count).all(axis=1) & (blocks.A.shape[1] <= _TESTED_TOGETHER)
+        tested = np.flatnonzero(open_ & plain[owners] & (widths <= _USEFUL) & (errors < np.inf))
+        if tested.size:
+            open_[tested] = ~ruled_out(blocks.take(owners[tested]), values[tested], errors[tested])
+
+        for s, places in groupby(np.flatnonzero(open_), owners.__getitem__):
+            blurred = []
+            try:
+                for place in places:
+                    if not sharp[place]:
+                        blurred.append((centres[place], radii[place]))
+                    elif not self._known(values[place], errors[place]):
+                        self._test_eigenspace(supports[s], blocks.take(s), centres[place], radii[place])
+                if blurred:
+                    self._test_defective(supports[s], blocks.take(s), blurred)
+            except np.linalg.LinAlgError:
+                self.undecided += 1
+
+    def _test_defective(self, support: Indices, block: Blocks, blurred: list[tuple[float, float]]) -> None:
+        candidates, resolved = real_eigenvalues(regular(block, self._pencil.shift))
         self.undecided += not resolved
         tried: list[tuple[float, float]] = []
         for candidate in sorted(candidates, key=lambda pair: pair[1]):
@@ -134,18 +147,19 @@ class Examiner:
         values, errors = _rounded_to_zero(*unshifted(np.array([centre]), np.array([radius]), self._pencil.shift))
         if radius > _VAGUE and errors[0] == np.inf:
             raise np.linalg.LinAlgError("the eigenvalue may be finite or not")
-        interval = (float(values[0]), float(errors[0]))
-        if not self._within_window(values, errors)[0] or _overlaps(interval, self._repeated[-64:]):
+        if not self._within_window(values, errors)[0] or self._known(values, errors)[0]:
             return
-        x = self._vector(support, block, *interval)
+        x = feasible_vector(block, support < self._pencil.free_count, values[0], errors[0])
         if x is not None:
             x = x[:, None] / np.abs(x).max()
             self._record(values, errors, _violations(block, values, x)[1], support[None], x.T)
             if errors[0] <= _SHARP:
-                self._repeated.append(interval)
+                self._repeated = np.append(self._repeated[:, -_REMEMBERED:], [values, errors], axis=1)
 
-    def _vector(self, support: Indices, block: Blocks, value: float, error: float) -> Vector | None:
-        return feasible_vector(block, support < self._pencil.free_count, float(value), float(error))
+    def _known(self, values: np.ndarray, errors: np.ndarray) -> Mask:
+        """Tell which values were lately found as repeated eigenvalues. One vector for each is enough."""
+        near = np.abs(values[..., None] - self._repeated[0]) <= errors[..., None] + self._repeated[1]
+        return near.any(axis=-1) & (errors <= _SHARP)
 
     def _within_window(self, values: np.ndarray, errors: np.ndarray) -> Mask:
         return (errors < np.inf) & (values + errors >= self._window[0]) & (values - errors <= self._window[1])
@@ -175,17 +189,15 @@ def _rounded_to_zero(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray
     return np.where(zero, 0.0, values), np.where(zero, errors + np.abs(values), errors)
 
 
-def _union(centres: Vector, radii: Vector) -> list[tuple[float, float]]:
-    """Join overlapping intervals, given and returned as centres and radii."""
-    if not np.isfinite(radii).all():
-        return [(0.0, np.inf)]
-    ends: list[list[float]] = []
-    for low, high in sorted(zip((centres - radii).tolist(), (centres + radii).tolist(), strict=True)):
-        if ends and low <= ends[-1][1]:
-            ends[-1][1] = max(ends[-1][1], high)
-        else:
-            ends.append([low, high])
-    return [((low + high) / 2, (high - low) / 2) for low, high in ends]
+def _unions(centres: np.ndarray, radii: np.ndarray, chosen: Mask) -> tuple[Indices, Vector, Vector]:
+    """Join the chosen intervals of each row where they overlap. Returns rows, centres and radii."""
+    lows, highs = np.where(chosen, centres - radii, np.inf), np.where(chosen, centres + radii, -np.inf)
+    order = np.argsort(lows, axis=1)
+    lows, highs, chosen = (np.take_along_axis(part, order, axis=1) for part in (lows, highs, chosen))
+    begins = chosen.copy()
+    begins[:, 1:] &= lows[:, 1:] > np.maximum.accumulate(highs, axis=1)[:, :-1]
+    low, high = lows[begins], np.maximum.reduceat(highs[chosen], np.flatnonzero(begins[chosen]))
+    return np.nonzero(begins)[0], np.nan_to_num((low + high) / 2), (high - low) / 2
 
 
 def _overlaps(interval: tuple[float, float], others: list[tuple[float, float]]) -> bool:

@@ -16,6 +16,9 @@ from eicp_models.types import Indices, Mask, Vector
 
 # What x_j can do to (Ax − λBx)_i, for i ≠ j. Both bits are set where that depends on λ or on the sign of x_j.
 RAISES, LOWERS, EITHER = 1, 2, 3
+# A row's tally holds three counts in one integer: the members of a support that raise it, lower it, and need it.
+_FIELD = 2**20
+RAISED, LOWERED, NEEDED = ((_FIELD - 1) * _FIELD**place for place in range(3))
 # Longer rows are taken for bridges unexamined, which is always safe.
 _EXAMINED_DEGREE = 64
 
@@ -25,12 +28,14 @@ class Graph(NamedTuple):
 
     starts: Indices
     neighbours: Indices
-    effect: np.ndarray  # of x_v on row u
-    feels: np.ndarray  # of x_u on row v
-    requires: Mask  # a support with v needs u
+    marks: np.ndarray  # what v adds to the tally of u
+    feels: np.ndarray  # the effect of x_u on row v
+    required_starts: Indices
+    required: Indices  # the neighbours without which v is in no support
     bridge: Mask
     ratio: Vector  # a_vv / b_vv, or NaN where row v gives no bound on λ
     blur: Vector  # the rounding error of that ratio
+    both_signs: bool
 
 
 def make_graph(pencil: Pencil) -> Graph:
@@ -48,13 +53,16 @@ def make_graph(pencil: Pencil) -> Graph:
     _mark_bridges(starts, rows, feels, bridge)
     lowered = np.bincount(rows[effect >= LOWERS], minlength=n) > 0
     requires = (rows < pencil.free_count) | ((effect == RAISES) & ~lowered[rows] & ~bridge[columns])
+    marks = (effect & RAISES).astype(np.int64) + _FIELD * (effect >= LOWERS) + _FIELD**2 * requires
+    required_starts = np.searchsorted(columns[requires], np.arange(n + 1))
 
     a, b, magnitude = pencil.a[~off], pencil.b[~off], pencil.magnitude[~off]
     with np.errstate(all="ignore"):
         ratio = np.where((b > 0) & (np.arange(n) >= pencil.free_count), a / b, np.nan)
         exact = (np.frexp(b)[0] == 0.5) & (magnitude == np.abs(a))
         blur = np.where(exact, 0.0, rounding(n) * magnitude / b)
-    return Graph(starts, rows, effect, feels, requires, bridge, ratio, blur)
+    both_signs = bool(np.bitwise_or.reduce(effect) == EITHER)
+    return Graph(starts, rows, marks, feels, required_starts, rows[requires], bridge, ratio, blur, both_signs)
 
 
 @exact_kernel

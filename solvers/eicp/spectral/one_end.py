@@ -157,7 +157,7 @@ class _Search:
     @cached_property
     def _enumeration(self) -> Enumeration:
         goal = self._contest.goal
-        # Any admissible point's quotient is below the natural end. Another λ may be false, however small its residual.
+        # No quotient exceeds the natural end. Elsewhere a λ may be false, however small its residual.
         lowest = goal.value - abs(goal.value) * 1e-3 - goal.room if self._natural else -math.inf
         return Enumeration(self._problem.standard, (lowest, math.inf), self._run.seconds_left)
 

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from eicp.kernels.jit import kernel
+from eicp.spectral.lanes import LANES, aligned_zeros, annihilate, rotate
 from eicp.spectral.pencil import EPSILON, Pencil
 from eicp_models.types import Mask, Vector
 
 LARGEST_SCREENED = 48
 _LARGEST_ORDER = 1000
-_LANES = 64
 _MAX_SWEEPS = 10
-_CONVERGED = 1e-3
+_CONVERGED = 1e-4  # the mean norm left off the diagonal
 # What one rotation may add to the error of a matrix of norm 1 in single precision, for each of its k rows.
-_ROTATION_ERROR = 4e-7
+_ROTATION_ERROR = 8e-7
 # Rows of L⁻ᵀ longer than this mean a B so ill-conditioned that the reduction's own error would count.
 _LONGEST_ROW = 1e3
 
@@ -38,7 +38,7 @@ class Screen:
         size = supports.shape[1]
         kept = np.ones(len(supports), dtype=bool)
         if 1 < size <= LARGEST_SCREENED:
-            C, Z = np.zeros((2, size, size, _LANES), np.float32)
+            C, Z = aligned_zeros((2, size, size, LANES))
             _screen(self.A, self.B, self.identity, self.free_count, supports, C, Z, kept)
         return kept
 
@@ -70,70 +70,86 @@ def _screen(
     kept: Mask,
 ) -> None:
     count, size = supports.shape
-    local, x = np.empty((3, size, size)), np.empty(size)
-    norms, stretch, errors = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
-    inside = np.zeros(len(A), np.intp)
-    for first in range(0, count, _LANES):
-        lanes = min(_LANES, count - first)
+    local, inside = np.empty((3, size, size)), np.zeros(len(A), np.intp)
+    norms, stretch, errors = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    signed, ranges = np.zeros((size, LANES), np.float32), np.empty((3, LANES), np.float32)
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        for i in range(size):
+            for j in range(size):
+                for lane in range(LANES):
+                    C[i, j, lane], Z[i, j, lane] = 0, i == j
         for lane in range(lanes):
-            square = 0.0
+            s, square = first + lane, 0.0
             for i in range(size):
-                for j in range(size):
-                    local[0, i, j] = A[supports[first + lane, i], supports[first + lane, j]]
-                    local[2, i, j] = i == j
+                signed[i, lane] = supports[s, i] >= free_count
+                for j in range(np.uintp(size)):  # unsigned indices need no check for a sign
+                    local[0, i, j] = A[np.uintp(supports[s, i]), np.uintp(supports[s, j])]
                     square += local[0, i, j] ** 2
             stretch[lane] = 1.0
             if not identity:
-                stretch[lane], square = _reduce(B, supports[first + lane], local)
+                stretch[lane], square = _reduce(B, supports[s], local)
+                for i in range(size):
+                    for j in range(i + 1):
+                        Z[i, j, lane] = local[2, i, j]
             norms[lane] = np.sqrt(square) + 1e-300
-            for i in range(size):
-                for j in range(size):
-                    C[i, j, lane], Z[i, j, lane] = local[0, i, j] / norms[lane], local[2, i, j]
+            shrink = 1 / norms[lane]
+            for i in range(np.uintp(size)):
+                for j in range(i, np.uintp(size)):
+                    C[i, j, lane] = shrink * local[0, i, j]
+            kept[s] = not stretch[lane] < _LONGEST_ROW
         _diagonalise(C, Z, errors)
 
-        for lane in range(lanes):
-            if not stretch[lane] < _LONGEST_ROW:
-                continue
-            support = supports[first + lane]
-            possible = False
-            for vector in range(size):
-                gap, least, most = 2.0, 0.0, 0.0
-                for i in range(size):
-                    x[i] = Z[vector, i, lane]
-                    if i != vector:
-                        gap = min(gap, abs(C[i, i, lane] - C[vector, vector, lane]))
-                    if support[i] >= free_count:
-                        least, most = min(least, x[i]), max(most, x[i])
-                margin = 3 * errors[lane] / gap * stretch[lane] if gap > 4 * errors[lane] else np.inf
-                plus, minus = least >= -margin, most <= margin
-                if not (plus or minus):
+        for vector in range(size):
+            _measure(C, Z, signed, vector, ranges)
+            for lane in range(lanes):
+                s, gap = first + lane, ranges[2, lane]
+                if not gap > 4 * errors[lane]:
+                    kept[s] = True
+                margin = 3 * errors[lane] / gap * stretch[lane]
+                plus, minus = ranges[0, lane] >= -margin, ranges[1, lane] <= margin
+                if kept[s] or not (plus or minus):
                     continue
                 for i in range(size):
-                    inside[support[i]] = first + lane + 1
+                    inside[supports[s, i]] = s + 1
                 value, value_error = C[vector, vector, lane] * norms[lane], errors[lane] * norms[lane]
-                for row in range(free_count, len(A)):
-                    if inside[row] == first + lane + 1 or margin == np.inf or not (plus or minus):
+                for row in range(len(A)):
+                    if inside[row] == s + 1 or not (plus or minus):
                         continue
                     w = doubt = 0.0
                     for i in range(size):
-                        entry = value * B[row, support[i]] - A[row, support[i]]
-                        w += entry * x[i]
-                        doubt += abs(entry) * margin + value_error * abs(B[row, support[i]]) * (abs(x[i]) + margin)
+                        b, x = B[row, supports[s, i]], Z[vector, i, lane]
+                        entry = value * b - A[row, supports[s, i]]
+                        w += entry * x
+                        doubt += abs(entry) * margin + value_error * abs(b) * (abs(x) + margin)
                     plus, minus = plus and w >= -doubt, minus and w <= doubt
-                possible |= plus or minus
-            kept[first + lane] = possible
+                kept[s] = plus or minus
+
+
+@kernel
+def _measure(C: np.ndarray, Z: np.ndarray, signed: np.ndarray, vector: int, ranges: np.ndarray) -> None:
+    """Find in each lane the least and the greatest signed entry of one eigenvector, and its eigenvalue's gap."""
+    for lane in range(LANES):
+        ranges[0, lane], ranges[1, lane], ranges[2, lane] = 0, 0, 2
+    for i in range(len(C)):
+        for lane in range(LANES):
+            entry = signed[i, lane] * Z[vector, i, lane]
+            ranges[0, lane], ranges[1, lane] = min(ranges[0, lane], entry), max(ranges[1, lane], entry)
+        if i != vector:
+            for lane in range(LANES):
+                ranges[2, lane] = min(ranges[2, lane], abs(C[i, i, lane] - C[vector, vector, lane]))
 
 
 @kernel
 def _reduce(B: np.ndarray, support: np.ndarray, local: np.ndarray) -> tuple[float, float]:
-    """With B = LLᵀ on the support, turn `local` from (A, ·, I) into (L⁻¹AL⁻ᵀ, ·, L⁻¹).
+    """With B = LLᵀ on the support, turn `local` from (A, ·, ·) into (L⁻¹AL⁻ᵀ, ·, L⁻¹).
 
     Returns the longest column of L⁻¹, and the squared norm of the reduced A.
     """
     size = len(support)
     for i in range(size):
         for j in range(size):
-            local[1, i, j] = B[support[i], support[j]]
+            local[1, i, j], local[2, i, j] = B[support[i], support[j]], i == j
     for p in range(size):
         scale = 1 / np.sqrt(local[1, p, p])
         for j in range(size):
@@ -164,47 +180,25 @@ def _reduce(B: np.ndarray, support: np.ndarray, local: np.ndarray) -> tuple[floa
 def _diagonalise(C: np.ndarray, Z: np.ndarray, errors: Vector) -> None:
     """Rotate the upper triangle of each lane's C (of norm 1) and the rows of Z; bound the backward errors."""
     size = len(C)
-    c, z = C.reshape(-1), Z.reshape(-1)
-    cosine, sine = np.empty(_LANES, np.float32), np.empty(_LANES, np.float32)
-    one, half, tiny = np.float32(1), np.float32(0.5), np.float32(1e-9)
-    lanes, row = np.uintp(_LANES), np.uintp(size * _LANES)  # unsigned, or each index is checked for a sign
+    angles = np.empty((2, LANES), np.float32)
     for sweep in range(1, _MAX_SWEEPS + 1):
-        for p in range(np.uintp(size)):
-            for q in range(np.uintp(p + 1), np.uintp(size)):
-                pp, pq, qq = p * (row + lanes), p * row + q * lanes, q * (row + lanes)
-                for lane in range(lanes):
-                    coupling = c[pq + lane] if abs(c[pq + lane]) > tiny else np.float32(0)
-                    spread = half * (c[qq + lane] - c[pp + lane])
-                    radius = np.sqrt(spread * spread + coupling * coupling + tiny * tiny * tiny)
-                    tangent = coupling / (spread + np.copysign(radius, spread))
-                    cosine[lane] = one / np.sqrt(one + tangent * tangent)
-                    sine[lane] = tangent * cosine[lane]
-                    c[pp + lane] -= tangent * coupling
-                    c[qq + lane] += tangent * coupling
-                    c[pq + lane] = 0
-                for r in range(np.uintp(size)):
-                    left, right = p * row + r * lanes, q * row + r * lanes
-                    for lane in range(lanes):
-                        u, v = z[left + lane], z[right + lane]
-                        z[left + lane] = cosine[lane] * u - sine[lane] * v
-                        z[right + lane] = sine[lane] * u + cosine[lane] * v
-                    if r == p or r == q:  # noqa: SIM109
-                        continue
-                    left, right = min(r, p) * row + max(r, p) * lanes, min(r, q) * row + max(r, q) * lanes
-                    for lane in range(lanes):
-                        u, v = c[left + lane], c[right + lane]
-                        c[left + lane] = cosine[lane] * u - sine[lane] * v
-                        c[right + lane] = sine[lane] * u + cosine[lane] * v
-        for lane in range(_LANES):
+        for p in range(size):
+            for q in range(p + 1, size):
+                annihilate(C, p * size + p, p * size + q, q * size + q, angles)
+                for r in range(size):
+                    rotate(Z, p * size + r, q * size + r, angles)
+                    if r != p and r != q:
+                        rotate(C, min(r, p) * size + max(r, p), min(r, q) * size + max(r, q), angles)
+        for lane in range(LANES):
             errors[lane] = 0.0
         for i in range(size):
             for j in range(i + 1, size):
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     errors[lane] += C[i, j, lane] * C[i, j, lane]
-        unconverged = 0
-        for lane in range(_LANES):
-            left_over = np.sqrt(2 * errors[lane])
-            unconverged += left_over > _CONVERGED
-            errors[lane] = left_over + _ROTATION_ERROR * size * (sweep + 1)
-        if unconverged == 0:
+        left_over = 0.0
+        for lane in range(LANES):
+            errors[lane] = np.sqrt(2 * errors[lane])
+            left_over += errors[lane] if errors[lane] > 0 else 0.0  # NaN in one lane must not hold up the rest
+            errors[lane] += _ROTATION_ERROR * size * (sweep + 1)
+        if left_over <= _CONVERGED * LANES:
             return

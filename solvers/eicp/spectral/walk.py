@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from eicp.kernels.jit import exact_kernel
-from eicp.spectral.graph import EITHER, LOWERS, RAISES, Graph
+from eicp.spectral.graph import EITHER, LOWERED, NEEDED, RAISED, Graph
 from eicp_models.types import Indices, Vector
 
 # Choices. OUT_FIRST means that taking the unknown in is still to be tried.
 OUT_FIRST, IN, OUT = range(3)
-# The rows of a walk's state. The first four are indexed by unknown, the others by place in the queue.
-_PLACE, _NEEDED, _RAISED, _LOWERED, _QUEUE, _CHOICE, _LENGTH_BEFORE = range(7)
+# The rows of a walk's state. The first two are indexed by unknown, the others by place in the queue.
+_PLACE, _TALLY, _QUEUE, _CHOICE, _LENGTH_BEFORE = range(5)
 # Roughly what a step takes, and each entry of a column taken in.
-STEP_SECONDS, ENTRY_SECONDS = 2e-8, 5e-9
+STEP_SECONDS, ENTRY_SECONDS = 4e-8, 1e-8
 
 
 class Chunk(NamedTuple):
@@ -66,7 +66,7 @@ def visit(graph: Graph, chunk: Chunk, window: tuple[float, float], costs: Vector
     groups = []
     for size in np.flatnonzero(np.bincount(sizes)):
         chosen = np.flatnonzero(sizes == size)
-        groups.append((np.lib.stride_tricks.sliding_window_view(members, size)[firsts[chosen]], heights[chosen]))
+        groups.append((_rows_at(members, firsts[chosen], size), heights[chosen]))
     path = state[_CHOICE, :depth].astype(np.uint8).tobytes()
     rest = chunk._replace(root=root, path=path) if root <= chunk.last_root else None
     return Visited(groups, ruled_out, too_large, seconds, rest)
@@ -85,9 +85,24 @@ def probe(
 
 
 def _new_state(graph: Graph) -> np.ndarray:
-    state = np.zeros((7, len(graph.bridge) + 1), np.intp)
+    state = np.zeros((5, len(graph.bridge) + 1), np.int64)
     state[_PLACE] = len(graph.bridge)
     return state
+
+
+@exact_kernel
+def _rows_at(members: Indices, firsts: Indices, size: int) -> np.ndarray:
+    rows = np.empty((len(firsts), size), np.intp)
+    for row in range(len(firsts)):
+        for column in range(size):
+            rows[row, column] = members[firsts[row] + column]
+    return rows
+
+
+@exact_kernel
+def _tally(starts: Indices, neighbours: Indices, marks: np.ndarray, state: np.ndarray, v: int, sign: int) -> None:
+    for entry in range(np.uintp(starts[v]), np.uintp(starts[v + 1])):  # unsigned indices need no check for a sign
+        state[_TALLY, np.uintp(neighbours[entry])] += sign * marks[entry]
 
 
 @exact_kernel
@@ -95,25 +110,19 @@ def _take_in(graph: Graph, state: np.ndarray, depth: int, length: int) -> int:
     """Add the unknown at `depth` to the support, and return the new length of the queue."""
     v = state[_QUEUE, depth]
     state[_CHOICE, depth], state[_LENGTH_BEFORE, depth] = IN, length
-    for entry in range(graph.starts[v], graph.starts[v + 1]):
-        u = graph.neighbours[entry]
-        if state[_PLACE, u] >= length:
-            state[_PLACE, u], state[_QUEUE, length] = length, u
-            length += 1
-        state[_NEEDED, u] += graph.requires[entry]
-        state[_RAISED, u] += graph.effect[entry] & RAISES
-        state[_LOWERED, u] += graph.effect[entry] >= LOWERS
+    _tally(graph.starts, graph.neighbours, graph.marks, state, v, 1)
+    if length < len(graph.bridge):
+        for entry in range(graph.starts[v], graph.starts[v + 1]):
+            u = graph.neighbours[entry]
+            if state[_PLACE, u] >= length:
+                state[_PLACE, u], state[_QUEUE, length] = length, u
+                length += 1
     return length
 
 
 @exact_kernel
 def _take_back(graph: Graph, state: np.ndarray, depth: int, length: int) -> int:
-    v = state[_QUEUE, depth]
-    for entry in range(graph.starts[v], graph.starts[v + 1]):
-        u = graph.neighbours[entry]
-        state[_NEEDED, u] -= graph.requires[entry]
-        state[_RAISED, u] -= graph.effect[entry] & RAISES
-        state[_LOWERED, u] -= graph.effect[entry] >= LOWERS
+    _tally(graph.starts, graph.neighbours, graph.marks, state, state[_QUEUE, depth], -1)
     for place in range(state[_LENGTH_BEFORE, depth], length):
         state[_PLACE, state[_QUEUE, place]] = len(graph.bridge)
     return state[_LENGTH_BEFORE, depth]
@@ -123,14 +132,13 @@ def _take_back(graph: Graph, state: np.ndarray, depth: int, length: int) -> int:
 def _options(graph: Graph, state: np.ndarray, depth: int) -> tuple[bool, bool]:
     """Tell whether the unknown at `depth` may be taken in, and whether it may be left out."""
     root, v = state[_QUEUE, 0], state[_QUEUE, depth]
-    may_leave = depth > 0 and state[_NEEDED, v] == 0
+    may_leave = depth > 0 and not state[_TALLY, v] & NEEDED
     if v < root:
         return False, may_leave
-    for entry in range(graph.starts[v], graph.starts[v + 1]):
-        if graph.requires[entry]:
-            u = graph.neighbours[entry]
-            if u < root or (state[_PLACE, u] < depth and state[_CHOICE, state[_PLACE, u]] != IN):
-                return False, may_leave
+    for entry in range(graph.required_starts[v], graph.required_starts[v + 1]):
+        u = graph.required[entry]
+        if u < root or (state[_PLACE, u] < depth and state[_CHOICE, state[_PLACE, u]] != IN):
+            return False, may_leave
     return True, may_leave
 
 
@@ -145,14 +153,14 @@ def _may_contribute(graph: Graph, state: np.ndarray, length: int, window: tuple[
     above = below = False
     for place in range(length):
         v = state[_QUEUE, place]
-        raised, lowered = state[_RAISED, v] > 0, state[_LOWERED, v] > 0
+        raised, lowered = state[_TALLY, v] & RAISED > 0, state[_TALLY, v] & LOWERED > 0
         if raised and lowered:
             continue
         pushed = False
         for entry in range(graph.starts[v], graph.starts[v + 1]):
             u = graph.neighbours[entry]
             if 0 < graph.feels[entry] < EITHER and state[_PLACE, u] < length:
-                may_vanish = graph.bridge[u] and state[_RAISED, u] > 0 and state[_LOWERED, u] > 0
+                may_vanish = graph.bridge[u] and state[_TALLY, u] & RAISED > 0 and state[_TALLY, u] & LOWERED > 0
                 pushed |= state[_CHOICE, state[_PLACE, u]] == IN and not may_vanish
         if state[_CHOICE, place] != IN:
             if raised and pushed:
