@@ -1,5 +1,6 @@
 """What the builders share: the problem behind a model, and the start."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,11 @@ def problem_of(model: pyo.ConcreteModel) -> EiCP | AVE | None:
     return getattr(model, "_eicp_problem", None)
 
 
+def for_each(model: pyo.ConcreteModel, relation: Callable[[int], Any]) -> pyo.Constraint:
+    """Return a constraint for each index. Unlike one made from a rule, it can be pickled."""
+    return pyo.Constraint(model.indices, rule={i: relation(i) for i in model.indices})
+
+
 def indexed(vector: Vector) -> dict[int, float]:
     """Return a vector in the form that initializes a Pyomo variable."""
     return dict(enumerate(vector.tolist()))
@@ -54,10 +60,3 @@ def indexed(vector: Vector) -> dict[int, float]:
 def values(variable: pyo.Var) -> Vector:
     """Return the values of an indexed variable; NaN where it has none."""
     return np.array([entry.value for entry in variable.values()], dtype=float)
-
-
-def assign(variable: pyo.Var, vector: Vector) -> None:
-    """Set the entries of an indexed variable that are not fixed."""
-    for entry, value in zip(variable.values(), vector.tolist(), strict=True):
-        if not entry.fixed:
-            entry.set_value(value, skip_validation=True)

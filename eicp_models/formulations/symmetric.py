@@ -96,9 +96,8 @@ def _quotient_model(name: str, problem: EiCP, start: Vector, shift: float) -> py
     model = new_model(name, problem)
     if form.mixed:
         start = start / np.linalg.norm(start)
-    model.x = pyo.Var(
-        model.indices, bounds=lambda _, i: (None if form.free[i] else 0.0, None), initialize=indexed(start)
-    )
+    bounds = {i: (None if form.free[i] else 0.0, None) for i in model.indices}
+    model.x = pyo.Var(model.indices, bounds=bounds, initialize=indexed(start))
     x = list(model.x.values())
     size = pyo.quicksum(x_i**2 for x_i in x) if form.mixed else pyo.quicksum(x)
     model.normalization = pyo.Constraint(expr=size == 1)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
 from pyomo.opt import TerminationCondition as Condition
 
 from eicp.core.result import Status
@@ -39,7 +40,12 @@ def find_solver(name: str) -> Any:
 def run_external(model: pyo.Block, name: str, options: Mapping[str, Any], seconds: float) -> Ending:
     """Run the solver for `seconds` at most, and load its answer if it has one. The call is one iteration."""
     limit = {"timelimit": max(seconds, 1e-3)} if math.isfinite(seconds) else {}
-    results = find_solver(name).solve(model, options=dict(options), load_solutions=False, **limit)
+    try:
+        results = find_solver(name).solve(model, options=dict(options), load_solutions=False, **limit)
+    except PyomoException as error:
+        raise InputError(
+            f"The solver {name!r} cannot take this model; choose another. Pyomo says: {error}"
+        ) from error
     condition = results.solver.termination_condition
     if condition == Condition.userInterrupt:  # the solver took Ctrl-C for itself
         raise KeyboardInterrupt

@@ -54,7 +54,8 @@ def solve_formulation(build: Callable[..., pyo.ConcreteModel], options: SolverOp
         return Status.SOLVED
     with run.setup():
         model = build(run.problem, x0=start)
-    return follow(model, options, judged_settings(run.problem, run.tol), run)
+    # ln b − ln a is unbounded where a and b stray from their definitions, so the filter is kept tight.
+    return follow(model, options, judged_settings(run.problem, run.tol) | {"theta_max_fact": 1.0}, run)
 
 
 def follow(

@@ -18,6 +18,9 @@ from eicp_models import AVE, EiCP, InputError
 from eicp_models.formulations.base import problem_of, values
 from eicp_models.types import Convention, Vector
 
+# Ipopt's default tolerance.
+_RESTING_ERROR = 1e-8
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ModelResult:
@@ -121,22 +124,24 @@ def solve_model(
 def _run(program: Program, options: dict[str, Any], tol: float, deadline: float) -> Ending:
     problem = problem_of(program.model)
     settings = {"tol": tol} if problem is None else judged_settings(problem, tol)
-    ended: list[tuple[Status, str]] = []
-
-    def accepted(iterate: Iterate) -> bool:
-        if problem is None or iterate.error > tol:
-            return False
-        return _measure(problem, program.pick(program.columns_of(program.model.x), iterate.x))["residual"] <= tol
+    error, accepted = math.inf, False
 
     def watch(iterate: Iterate) -> bool:
-        if accepted(iterate):
-            ended.append((Status.SOLVED, "Ipopt reached a local optimum."))
-        elif perf_counter() >= deadline:
-            ended.append((Status.TIME_LIMIT, "The time limit was reached; solve again to go on."))
-        return bool(ended)
+        nonlocal error, accepted
+        error = iterate.error
+        if problem is not None and error <= tol:
+            x = program.pick(program.columns_of(program.model.x), iterate.x)
+            accepted = _measure(problem, x)["residual"] <= tol
+        return accepted or perf_counter() >= deadline
 
     ending = run_ipopt(program, settings | options, watch)
-    return Ending(*ended[0], ending.iterations) if ended else ending
+    # Ipopt can aim beyond its reach, and then complains about an optimum that is good to rounding.
+    at_rest = ending.status in (Status.STALLED, Status.NUMERICAL_ERROR) and error <= max(tol, _RESTING_ERROR)
+    if accepted or at_rest:
+        return Ending(Status.SOLVED, "Ipopt reached a local optimum.", ending.iterations)
+    if ending.status is Status.STOPPED:
+        return Ending(Status.TIME_LIMIT, "The time limit was reached; solve again to go on.", ending.iterations)
+    return ending
 
 
 def _measure(problem: EiCP | AVE, x: Vector) -> dict[str, Any]:

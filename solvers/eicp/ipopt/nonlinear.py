@@ -11,7 +11,6 @@ import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
-from pyomo.repn import generate_standard_repn
 
 from eicp.ipopt.quadratics import Columns, Quadratic
 from eicp_models import InputError
@@ -30,7 +29,7 @@ _REWRITTEN: dict[str, Callable[[Expression], Expression]] = {
 
 def additive_terms(expression: Expression, factor: Expression = 1) -> Iterator[Expression]:
     """Split a sum into its terms, so that each is differentiated by its own few variables."""
-    arguments = expression.args if expression.is_expression_type() else ()
+    arguments: Any = expression.args if expression.is_expression_type() else ()
     if expression.is_named_expression_type():
         yield from additive_terms(expression.expr, factor)
     elif isinstance(expression, nodes.SumExpression):
@@ -79,12 +78,12 @@ class Nonlinear:
             return node
         if node.is_named_expression_type():
             return self._abstract(node.expr, columns)
-        repn = generate_standard_repn(node, compute_values=False)
-        if repn.nonlinear_expr is None:
-            return self._stand_in(Quadratic(repn, columns))
+        quadratic = Quadratic(node, columns)
+        if quadratic.remainder is None:
+            return self._stand_in(quadratic)
         if isinstance(node, nodes.SumExpression):
-            rest = [self._abstract(term, columns) for term in additive_terms(repn.nonlinear_expr)]
-            return self._stand_in(Quadratic(repn, columns)) + pyo.quicksum(rest)
+            rest = [self._abstract(term, columns) for term in additive_terms(quadratic.remainder)]
+            return self._stand_in(quadratic) + pyo.quicksum(rest)
         arguments = tuple(self._abstract(argument, columns) for argument in node.args)
         if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _REWRITTEN:
             return _REWRITTEN[node.getname()](*arguments)

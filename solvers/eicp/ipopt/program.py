@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from eicp.ipopt.quadratics import Pattern, QuadraticRows
 from eicp.ipopt.reader import reader_of
 from eicp_models import InputError
-from eicp_models.formulations.algebra import Expression
+from eicp_models.formulations.algebra import Expression, require_terms_fit
 from eicp_models.types import Indices, Vector
 
 
@@ -158,6 +158,7 @@ class Program:
         begins = np.searchsorted(entries.rows, np.arange(self._rows.count + 1))
         lengths = np.diff(begins)
         counts = lengths[left_row] * lengths[right_row]
+        require_terms_fit(int(counts.sum()) // 2, "The Hessian of the model's nonlinear parts")
         pair = np.repeat(np.arange(len(pairs)), counts)
         left, right = np.divmod(np.arange(len(pair)) - (counts.cumsum() - counts)[pair], lengths[right_row][pair])
         left, right = left + begins[left_row][pair], right + begins[right_row][pair]

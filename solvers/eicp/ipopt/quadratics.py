@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.core.expr import LinearExpression, NegationExpression, ProductExpression, SumExpression
+from pyomo.repn import generate_standard_repn
 
 from eicp_models.formulations.algebra import Expression
 from eicp_models.types import Indices, Mask, Vector
@@ -23,23 +24,41 @@ class Columns(dict[int, int]):
 
     def of(self, variables: Sequence[Expression]) -> Indices:
         """Return the column of each variable."""
-        keys = list(map(id, variables))
-        for key, variable in dict(zip(keys, variables, strict=True)).items():
-            if key not in self:
+        columns = list(map(self.get, map(id, variables)))
+        if None not in columns:
+            return np.array(columns, dtype=np.intp)
+        for variable in variables:
+            if id(variable) not in self:
                 self.variables.append(variable)
-                self[key] = len(self.variables)
-        return np.fromiter(map(self.__getitem__, keys), np.intp, len(keys))
+                self[id(variable)] = len(self.variables)
+        return self.of(variables)
 
 
 class Quadratic:
-    """Σ_k c_k z[first_k] z[second_k], from the polynomial part of one of Pyomo's standard representations."""
+    """Σ_k c_k z[first_k] z[second_k]: the part of an expression of degree two at most.
 
-    def __init__(self, repn: Any, columns: Columns) -> None:
-        linear = columns.of(repn.linear_vars)
+    `remainder` is the rest of the expression, or None.
+    """
+
+    def __init__(self, expression: Expression, columns: Columns) -> None:
+        # Pyomo takes three times as long over x_i · (a linear row) as over the row, so the row is read alone.
+        rows: list[tuple[float, Expression, Expression]] = []
+        repn = generate_standard_repn(_without_rows(expression, 1.0, rows), compute_values=False)
+        self.remainder: Expression | None = repn.nonlinear_expr
         pairs = columns.of(list(chain.from_iterable(repn.quadratic_vars)))
-        self.first = np.concatenate([[ONE], linear, pairs[::2]])
-        self.second = np.concatenate([np.full(1 + len(linear), ONE), pairs[1::2]])
-        given = [repn.constant, *repn.linear_coefs, *repn.quadratic_coefs]
+        first, second = [pairs[::2]], [pairs[1::2]]
+        given, signs = list(repn.quadratic_coefs), [np.ones(len(repn.quadratic_coefs))]
+        parts = [(1.0, ONE, repn)] + [
+            (sign, columns.of([variable])[0], generate_standard_repn(row, compute_values=False))
+            for sign, variable, row in rows
+        ]
+        for sign, column, part in parts:
+            first.append(np.append(columns.of(part.linear_vars), ONE))
+            second.append(np.full(len(first[-1]), column))
+            signs.append(np.full(len(first[-1]), sign))
+            given += [*part.linear_coefs, part.constant]
+        self.first, self.second = np.concatenate(first), np.concatenate(second)
+        self._signs = np.concatenate(signs)
         numeric = set(map(type, given)) <= {int, float}
         self._mutable = {} if numeric else {k: c for k, c in enumerate(given) if not pyo.is_constant(c)}
         self._coefficients = np.array(given if numeric else list(map(pyo.value, given)), dtype=float)
@@ -48,7 +67,21 @@ class Quadratic:
         """Return the c_k for the parameters' present values."""
         for k, coefficient in self._mutable.items():
             self._coefficients[k] = pyo.value(coefficient)
-        return self._coefficients
+        return self._signs * self._coefficients
+
+
+def _without_rows(node: Expression, sign: float, rows: list[tuple[float, Expression, Expression]]) -> Expression:
+    """Return the expression less its terms ±variable · linear row, which are added to `rows`."""
+    if type(node) is SumExpression:
+        return SumExpression([_without_rows(argument, sign, rows) for argument in node.args])
+    if type(node) is NegationExpression:
+        return -_without_rows(node.args[0], -sign, rows)
+    if type(node) is ProductExpression:
+        variable, row = node.args
+        if type(row) is LinearExpression and pyo.is_variable_type(variable) and not variable.fixed:
+            rows.append((sign, variable, row))
+            return 0.0
+    return node
 
 
 class Pattern:

@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary
 
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.repn import generate_standard_repn
 
 from eicp.ipopt.nonlinear import Nonlinear, additive_terms
 from eicp.ipopt.quadratics import Columns, Quadratic
@@ -43,24 +42,25 @@ class Reader:
         named = {id(part): part.expr for part in model.component_data_objects((pyo.Expression, pyo.Objective))}
         if any(self._named.get(key, expression) is not expression for key, expression in named.items()):
             self._functions = {}
-        with _unfixed(variables), PauseGC():
-            functions = [self._function(component) for component in components]
         self._named = named
-        self._functions.update(zip(map(id, components), functions, strict=True))
-        return functions
+        stale = [
+            (component, component.expr if component.ctype is pyo.Objective else component.body)
+            for component in components
+            if (known := self._functions.get(id(component))) is None or known.source is not component.expr
+        ]
+        with _unfixed(variables), PauseGC():
+            for component, body in stale:
+                self._functions[id(component)] = self._function(component, body)
+        return [self._functions[id(component)] for component in components]
 
-    def _function(self, component: Expression) -> Function:
-        known = self._functions.get(id(component))
-        if known is not None and known.source is component.expr:
-            return known
-        body = component.expr if component.ctype is pyo.Objective else component.body
-        repn = generate_standard_repn(body, compute_values=False)
-        terms = [] if repn.nonlinear_expr is None else additive_terms(repn.nonlinear_expr)
+    def _function(self, component: Expression, body: Expression) -> Function:
+        quadratic = Quadratic(body, self.columns)
+        terms = [] if quadratic.remainder is None else additive_terms(quadratic.remainder)
         try:
             nonlinear = [Nonlinear(term, self.columns) for term in terms]
         except InputError as error:
             raise InputError(f"In {component.name}: {error}") from error
-        return Function(component.expr, Quadratic(repn, self.columns), nonlinear)
+        return Function(component.expr, quadratic, nonlinear)
 
 
 _READERS: WeakKeyDictionary[pyo.Block, Reader] = WeakKeyDictionary()
@@ -84,7 +84,6 @@ def _unfixed(variables: list[Expression]) -> Iterator[None]:
 
 
 def _refuse_unknown_components(model: pyo.Block) -> None:
-    for kind in model.collect_ctypes(active=True) - _UNDERSTOOD - _DATA - {pyo.ExternalFunction}:
-        raise InputError(
-            f"Ipopt cannot take components of type {kind.__name__}; transform them, or choose another solver."
-        )
+    if unknown := model.collect_ctypes(active=True) - _UNDERSTOOD - _DATA:
+        kinds = ", ".join(sorted(kind.__name__ for kind in unknown))
+        raise InputError(f"Ipopt cannot take components of type {kinds}; transform them, or use another solver.")

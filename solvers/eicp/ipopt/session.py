@@ -1,5 +1,6 @@
 """One run of Ipopt on a program. It asks nothing that Ipopt 3.11 lacks."""
 
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -22,6 +23,8 @@ _DEFAULTS = {
     "bound_relax_factor": 0.0,  # or x strays below zero by 1e-8
     "max_iter": 2**30,  # the watcher counts
 }
+# Ipopt prints a complaint when 100 is tried for 100.0, or the reverse, so the likelier type goes first.
+_LIKELY_WHOLE = re.compile(r"iter($|s$|_|ations)|level|count|order|steps|history|percent|max_soc|mumps_.*scaling")
 # Constraints among fixed variables alone must hold this well.
 _FIXED_FEASIBILITY = 1e-8
 
@@ -32,7 +35,7 @@ _ENDINGS = {
     1: (Status.SOLVED, "Ipopt reached a local optimum."),
     6: (Status.SOLVED, "Ipopt solved the square system."),
     _INFEASIBLE: (Status.STALLED, "Ipopt found no feasible point; the constraints may contradict each other."),
-    3: (Status.STALLED, "Ipopt's steps became too small."),
+    3: (Status.STALLED, "Ipopt came to rest: its steps became too small."),
     4: (Status.NUMERICAL_ERROR, "Ipopt's iterates diverged; the model may be unbounded."),
     5: (Status.STOPPED, "Ipopt was stopped."),
     -1: (Status.ITERATION_LIMIT, "Ipopt reached its own iteration limit."),
@@ -180,7 +183,7 @@ def _set_option(problem: Any, name: str, value: Any) -> None:
     if isinstance(value, bool):
         spellings: list[Any] = ["yes" if value else "no"]
     elif isinstance(value, Integral):
-        spellings = [int(value), float(value)]
+        spellings = [int(value), float(value)] if _LIKELY_WHOLE.search(str(name)) else [float(value), int(value)]
     else:
         spellings = [float(value) if isinstance(value, Real) else value]
     for spelling in spellings:

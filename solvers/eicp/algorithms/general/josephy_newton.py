@@ -83,4 +83,4 @@ class NewtonSteps:
             return False
         d[:] = target - point.x
         slope = float(gap.gradient @ d)
-        return slope <= -options.rho * (d @ d) and armijo(point, gap, slope, options.t_max)
+        return slope <= -options.rho * float(d @ d) and armijo(point, gap, slope, options.t_max)

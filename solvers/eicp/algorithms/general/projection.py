@@ -7,6 +7,8 @@ Departures from the paper: those of `spg-gap`, and the spectral step compares th
 gradient was computed, which need not be consecutive.
 """
 
+from functools import partial
+
 from eicp.algorithms.general.gap_descent import GapOptions, minimise_gap
 from eicp.core.result import Status
 from eicp.core.run import Run
@@ -18,4 +20,4 @@ Options = GapOptions
 
 def solve(problem: StandardForm, options: Options, run: Run) -> Status:
     """Descend on the regularized gap function, with as few gradients as possible."""
-    return minimise_gap(problem, options, run, lambda *state: descend(*state, PROJECTION_FIRST, 0.0))
+    return minimise_gap(problem, options, run, partial(descend, steps=PROJECTION_FIRST, gamma=0.0))

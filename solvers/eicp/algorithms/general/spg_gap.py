@@ -9,6 +9,8 @@ Departures from the paper:
 - η_max is taken only where sᵀy ≤ 0.
 """
 
+from functools import partial
+
 from eicp.algorithms.general.gap_descent import GapOptions, minimise_gap
 from eicp.core.result import Status
 from eicp.core.run import Run
@@ -20,4 +22,4 @@ Options = GapOptions
 
 def solve(problem: StandardForm, options: Options, run: Run) -> Status:
     """Follow projected gradients of the regularized gap function."""
-    return minimise_gap(problem, options, run, lambda *state: descend(*state, SPECTRAL_ONLY, 0.0))
+    return minimise_gap(problem, options, run, partial(descend, steps=SPECTRAL_ONLY, gamma=0.0))
