@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from eicp.spectral.examine import Examiner
 from eicp.spectral.findings import Findings, merge
 from eicp.spectral.graph import Graph
+from eicp.spectral.likely import likely_supports
 from eicp.spectral.pencil import Pencil
 from eicp.spectral.screen import Screen
 from eicp.spectral.walk import Chunk, visit
@@ -64,8 +66,18 @@ class Worker:
         for size in sorted(waiting):
             examiner.examine(np.concatenate(waiting[size]), heights[size])
         counts["undecided"] += examiner.undecided
-        span = (
-            min((np.min(part.values - part.errors, initial=np.inf) for part in examiner.found), default=np.inf),
-            max((np.max(part.values + part.errors, initial=-np.inf) for part in examiner.found), default=-np.inf),
-        )
-        return Yield(merge(examiner.found), span, counts, walked, [] if rest is None else rest.split())
+        return _yield(examiner, counts, walked, [] if rest is None else rest.split())
+
+    def likely_first(self, deadline: float) -> Yield:
+        """Examine promising supports out of turn, so that a walk that cannot end still has something to show."""
+        examiner = Examiner(self.pencil, self.window)
+        for support in likely_supports(self.pencil, deadline):
+            if len(support) < len(self.costs) and self.costs[len(support)] < deadline - perf_counter():
+                examiner.examine_one(support)
+        return _yield(examiner, Counter(), 0.0, [])
+
+
+def _yield(examiner: Examiner, counts: Counter[str], seconds: float, rest: list[Chunk]) -> Yield:
+    low = min((np.min(part.values - part.errors, initial=np.inf) for part in examiner.found), default=np.inf)
+    high = max((np.max(part.values + part.errors, initial=-np.inf) for part in examiner.found), default=-np.inf)
+    return Yield(merge(examiner.found), (float(low), float(high)), counts, seconds, rest)

@@ -8,15 +8,20 @@ condition of each mean.
 import numpy as np
 from scipy.linalg import lapack
 
-from eicp.spectral.eigenpairs import Regular
+from eicp.spectral.eigenpairs import Regular, one_signed
 from eicp.spectral.pencil import rounding
 
 # The pieces of one eigenvalue lie up to π times their first-order error apart.
 _JOIN = 8.0
+_NODA_STEPS = 300
 
 
-def real_eigenvalues(pencil: Regular) -> tuple[list[tuple[float, float]], bool]:
-    """Return (value, error) pairs, and whether each cluster behaves as one eigenvalue."""
+def real_eigenvalues(pencil: Regular, plain: bool) -> tuple[list[tuple[float, float]], bool]:
+    """Return (value, error) pairs, and whether each cluster behaves as one eigenvalue.
+
+    `plain` says that B is diagonal and that the eigenvector must be positive.
+    """
+    above, below = one_signed(pencil)
     found, resolved = [], True
     for block in _irreducible_blocks((pencil.a_magnitude > 0) | (pencil.b_magnitude > 0)):
         A, B, a_magnitude, b_magnitude = (part[block[:, None], block] for part in pencil)
@@ -27,6 +32,10 @@ def real_eigenvalues(pencil: Regular) -> tuple[list[tuple[float, float]], bool]:
             raise np.linalg.LinAlgError("the pencil is singular")
         if len(block) == 1:
             found.append((M[0, 0], noise[0, 0]))
+            continue
+        if plain and (above or below):
+            root, error = _perron_root(M if above else -M, noise)
+            found.append((root if above else -root, error))
             continue
         # Balancing M itself would magnify the entries that are only rounding.
         noise, _, _, scales, _ = lapack.dgebal(noise, scale=1)
@@ -44,6 +53,18 @@ def _irreducible_blocks(pattern: np.ndarray) -> list[np.ndarray]:
         reach = np.minimum(reach @ reach, 1)
     leaders = (reach * reach.T).argmax(axis=1)
     return [np.flatnonzero(leaders == leader) for leader in sorted(set(leaders.tolist()))]
+
+
+def _perron_root(M: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+    """Enclose the root between the extreme row sums, which Noda's iteration evens out however non-normal M is."""
+    identity = np.eye(len(M))
+    for step in range(_NODA_STEPS):
+        sums, blur = M.sum(axis=1), (1 + step**0.5) * noise.sum(axis=1).max()
+        if np.ptp(sums) <= 2 * blur:
+            break
+        u = np.abs(np.linalg.solve((sums.max() + blur) * identity - M, np.ones(len(M))))
+        M, noise = M * u / u[:, None], noise * u / u[:, None]
+    return (sums.max() + sums.min()) / 2, np.ptp(sums) / 2 + blur
 
 
 def _clusters(M: np.ndarray, noise: float) -> list[tuple[complex, float, bool]]:

@@ -13,6 +13,8 @@ from eicp.spectral.pencil import Blocks, rounding
 
 # How many times the sum of their radii two discs must be apart for second-order terms to stay small.
 _APART = 4.0
+# A θ below this is a product of two rounding errors, which first-order bounds do not see.
+_NEGLIGIBLE = 1e-25
 
 
 class Regular(NamedTuple):
@@ -45,13 +47,21 @@ def regular(blocks: Blocks, shift: float | None) -> Regular:
     return Regular(B, shift * B - A, np.abs(B), shift * np.abs(B) + magnitude)
 
 
+def one_signed(pencils: Regular) -> tuple[np.ndarray, np.ndarray]:
+    """Tell for each A whether it is surely ≥ 0 off the diagonal, and whether it is surely ≤ 0."""
+    size = pencils.A.shape[-1]
+    off = ~np.eye(size, dtype=bool)
+    entries, doubt = pencils.A[..., off], rounding(size) * pencils.a_magnitude[..., off]
+    return np.all(entries >= doubt, axis=-1), np.all(entries <= -doubt, axis=-1)
+
+
 def unshifted(values: np.ndarray, errors: np.ndarray, shift: float | None) -> tuple[np.ndarray, np.ndarray]:
     """Convert eigenvalues of `regular` pencils to λ. One that may be infinite gets an infinite error."""
     if shift is None:
         return values, errors
     size = np.abs(values)
     widened = errors / (size * (size - errors)) + rounding(1) * (shift + 1 / size)
-    return shift - 1 / values, np.where(size > errors, widened, np.inf)
+    return shift - 1 / values, np.where(size > 2 * errors + _NEGLIGIBLE, widened, np.inf)
 
 
 def eigenpairs(pencils: Regular, symmetric: bool, diagonal_b: bool) -> Eigenpairs:

@@ -75,7 +75,7 @@ def _point_within(system: np.ndarray, tolerance: float) -> Vector | None:
 
 
 def _closest(systems: np.ndarray, tolerance: float) -> tuple[np.ndarray, Mask, Mask]:
-    """Minimise each ‖system z‖ over z ≥ 0 with Σz = 1. Returns z, and where that is within and beyond tolerance."""
+    """Minimise each ‖system z‖ over z ≥ 0 with Σz = 1. Returns z, and where it is within tolerance or beyond."""
     from scipy.optimize import nnls
 
     count, height, width = systems.shape

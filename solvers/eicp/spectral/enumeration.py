@@ -3,16 +3,16 @@
 import math
 import os
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from time import perf_counter
 
 import numpy as np
 
 from eicp.spectral.chunks import Worker, Yield
-from eicp.spectral.estimate import Estimate, describe_seconds, estimate, support_seconds
+from eicp.spectral.estimate import Estimate, describe, estimate, estimate_at_sight, support_seconds
 from eicp.spectral.findings import Collection
 from eicp.spectral.graph import make_graph
 from eicp.spectral.pencil import Embedding, make_pencil
@@ -54,6 +54,9 @@ class Enumeration:
         self._worker: Worker | None = None
         self._estimate = Estimate(math.inf, math.inf, problem.n)
         self._too_large = "its matrices have too many entries"
+        if hopeless := estimate_at_sight(problem):
+            self._estimate = hopeless
+            return
         if max(problem.A.size, problem.B.size) > _LARGEST_ENTRIES:
             return
 
@@ -88,8 +91,7 @@ class Enumeration:
         """Say how much work there is."""
         if self.seconds == math.inf:
             return f"{self._too_large}, and no estimate is finite"
-        duration = describe_seconds(self.seconds)
-        return f"an estimated {self._estimate.supports:.2g} supports take {duration} on one core"
+        return describe(self._estimate)
 
     def account(self) -> str:
         """Say how the enumeration ended."""
@@ -112,17 +114,15 @@ class Enumeration:
             self.obstacle = "No support was examined"
             return
         try:
-            for result in self._results(self._worker, deadline, executor):
-                if result is not None:
-                    self.collection.add(result.findings)
-                    self.span = min(self.span[0], result.span[0]), max(self.span[1], result.span[1])
-                    self.counts.update(result.counts)
-                    self._modelled += result.seconds
-                if show is not None:
-                    show(self._progress())
-                if self.collection.nbytes > _MEMORY_BYTES:
-                    self.obstacle = f"The solutions filled the {_MEMORY_BYTES // 2**20} MB set aside for them"
-                    return
+            with closing(self._results(self._worker, deadline, executor)) as results:
+                for result in results:
+                    if result is not None:
+                        self._add(result)
+                    if show is not None:
+                        show(self._progress())
+                    if self.collection.nbytes > _MEMORY_BYTES:
+                        self.obstacle = f"The solutions filled the {_MEMORY_BYTES // 2**20} MB set aside for them"
+                        return
         except TimeoutError:
             self.obstacle = "The time limit was reached"
         except BrokenExecutor as error:
@@ -130,13 +130,23 @@ class Enumeration:
         else:
             self.obstacle = None
 
+    def _add(self, result: Yield) -> None:
+        self.collection.add(result.findings)
+        self.span = min(self.span[0], result.span[0]), max(self.span[1], result.span[1])
+        self.counts.update(result.counts)
+        self._modelled += result.seconds
+
     def _progress(self) -> str:
         share = min(self._modelled / self.seconds, 0.99)
         done = f"{self.counts['supports']:,} supports, {len(self.collection):,} eigenvalues"
         return f"{share:.0%}: {done}; {self.forecast()}"
 
-    def _results(self, worker: Worker, deadline: float, executor: Executor | None) -> Iterator[Yield | None]:
+    def _results(
+        self, worker: Worker, deadline: float, executor: Executor | None
+    ) -> Generator[Yield | None, None, None]:
         """Yield the chunks' results, and None while waiting. Their order does not depend on the executor."""
+        if self.seconds > deadline - perf_counter():
+            yield worker.likely_first(perf_counter() + (deadline - perf_counter()) / 2)
         queue = deque([Chunk(0, worker.pencil.n - 1)])
         running: deque[Future[Yield]] = deque()
         in_flight = 4 * cores() if executor is None else _IN_FLIGHT_ELSEWHERE

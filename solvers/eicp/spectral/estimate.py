@@ -3,21 +3,24 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from eicp.spectral.graph import Graph
 from eicp.spectral.screen import LARGEST_SCREENED
 from eicp.spectral.walk import ENTRY_SECONDS, STEP_SECONDS, probe
+from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Vector
 
 # Fair coins alone never reach the long supports of a sparse matrix, so probes draw their odds from these.
 _ODDS = np.array([0.5, 0.5, 0.5, 0.7, 0.9, 0.98, 0.997, 0.9997])
 _PROBES = 1024
 _PROBING_SECONDS = 0.05
-_LARGEST_COUNT = 1e300
+_LARGEST_COUNT = 1e106
+_GRAPH_IS_CHEAP, _HOPELESS_CHOICES = 500, 100
 
 
 class Estimate(NamedTuple):
-    """The supports to examine, the seconds that takes on one core, and the largest size seen."""
+    """The supports to walk, the seconds that takes on one core, and the largest size seen."""
 
     supports: float
     seconds: float
@@ -37,21 +40,46 @@ def estimate(graph: Graph, window: tuple[float, float], costs: Vector) -> Estima
     """Weigh each probe by the inverse of its probability under the whole mixture of odds and roots."""
     n, largest = len(graph.bridge), len(costs) - 1
     probes = min(_PROBES, 2 ** min(n + 2, 20))
-    rng = np.random.default_rng(0)
     # Half of the probes start at the first root, which has the most supports, and often the only one.
-    roots = np.where(np.arange(probes) % 2, rng.integers(n, size=probes), 0)
-    ins, outs, sizes, examined = probe(
-        graph, roots, rng.choice(_ODDS, probes), window, largest, _PROBING_SECONDS
-    ).T
+    roots = np.where(np.arange(probes) % 2, np.random.default_rng(0).integers(n, size=probes), 0)
+    odds = _ODDS[np.arange(probes) // 2 % len(_ODDS)]
+    ins, outs, sizes, examined = probe(graph, roots, odds, window, largest, _PROBING_SECONDS).T
     log_chance = np.logaddexp.reduce(np.outer(ins, np.log(_ODDS)) + np.outer(outs, np.log1p(-_ODDS)), axis=1)
     log_chance += np.log(((roots[: len(ins)] == 0) + 1 / n) / 2 / len(_ODDS))
     weights = np.exp(np.minimum(-log_chance, np.log(_LARGEST_COUNT))) / len(ins)
     walking = 2 * STEP_SECONDS + ENTRY_SECONDS * len(graph.neighbours) / n
     seconds = weights @ (walking + examined * costs[np.minimum(sizes, largest)])
-    return Estimate(float(weights @ examined), float(seconds), int((sizes * examined).max()))
+    return Estimate(float(weights.sum()), float(seconds), int((sizes * examined).max()))
 
 
-def describe_seconds(seconds: float) -> str:
+def estimate_at_sight(problem: StandardForm) -> Estimate | None:
+    """Recognise a hopeless dense problem without the cost of building its graph.
+
+    With no zero off the diagonal all supports are connected, and no sign rule forces in a row that has a
+    negative entry.
+    """
+    A, n = problem.A, problem.n
+    if (
+        sp.issparse(A)
+        or n <= _GRAPH_IS_CHEAP
+        or np.count_nonzero(A) - np.count_nonzero(A.diagonal()) < n * (n - 1)
+    ):
+        return None
+    optional = np.count_nonzero((np.count_nonzero(A < 0, axis=1) > (A.diagonal() < 0)) & ~problem.free)
+    if optional < _HOPELESS_CHOICES:
+        return None
+    supports = min(2.0 ** min(optional, 1000), _LARGEST_COUNT)
+    return Estimate(supports, supports * support_seconds(n // 2, problem.symmetric, screened=False)[-1], n // 2)
+
+
+def describe(estimate: Estimate) -> str:
+    """Put a finite estimate into words."""
+    if estimate.supports > _LARGEST_COUNT / 1e6:
+        return f"an estimated {_LARGEST_COUNT / 1e6:g} supports or more would take longer than any machine lasts"
+    return f"an estimated {estimate.supports:.2g} supports take {_duration(estimate.seconds)} on one core"
+
+
+def _duration(seconds: float) -> str:
     """Return a duration in its natural unit, with two digits."""
     units = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
     name, unit = next((item for item in units.items() if seconds >= 2 * item[1]), ("seconds", 1))

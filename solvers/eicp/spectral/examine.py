@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from eicp.spectral.defective import real_eigenvalues
-from eicp.spectral.eigenpairs import Eigenpairs, eigenpairs, regular, unshifted
+from eicp.spectral.eigenpairs import Eigenpairs, eigenpairs, one_signed, regular, unshifted
 from eicp.spectral.eigenspace import feasible_vector, ruled_out
 from eicp.spectral.findings import Findings
 from eicp.spectral.pencil import Blocks, Pencil, rounding
@@ -44,6 +44,10 @@ class Examiner:
                 some = supports[first : first + batch]
                 self._examine_batch(some, self._pencil.blocks(some, height))
 
+    def examine_one(self, support: Indices) -> None:
+        """Examine a support that holds all free unknowns, connected or not."""
+        self.examine(support[None], min(self._pencil.n, int(np.diff(self._pencil.starts)[support].sum())))
+
     def _examine_batch(self, supports: np.ndarray, blocks: Blocks) -> None:
         try:
             pairs = eigenpairs(regular(blocks, self._pencil.shift), self._pencil.symmetric, self._diagonal_b)
@@ -67,11 +71,7 @@ class Examiner:
         """Where A has one sign off the diagonal, only an outermost eigenvalue has a positive vector."""
         if not self._diagonal_b:
             return True
-        size = free.shape[1]
-        off = ~np.eye(size, dtype=bool)
-        entries, doubt = blocks.A[:, :size][:, off], rounding(size) * blocks.magnitude[:, :size][:, off]
-        plain = ~free.any(axis=1)
-        top, bottom = plain & (entries >= doubt).all(axis=1), plain & (entries <= -doubt).all(axis=1)
+        top, bottom = (side & ~free.any(axis=1) for side in one_signed(regular(blocks, None)))
         low, high = pairs.centres.real - pairs.radii, pairs.centres.real + pairs.radii
         beneath, over = high < low.max(axis=1, keepdims=True), low > high.min(axis=1, keepdims=True)
         return ~(top[:, None] & beneath) & ~(bottom[:, None] & over)
@@ -135,7 +135,8 @@ class Examiner:
                 self.undecided += 1
 
     def _test_defective(self, support: Indices, block: Blocks, blurred: list[tuple[float, float]]) -> None:
-        candidates, resolved = real_eigenvalues(regular(block, self._pencil.shift))
+        plain = self._diagonal_b and support.min() >= self._pencil.free_count
+        candidates, resolved = real_eigenvalues(regular(block, self._pencil.shift), plain)
         self.undecided += not resolved
         tried: list[tuple[float, float]] = []
         for candidate in sorted(candidates, key=lambda pair: pair[1]):

@@ -34,12 +34,17 @@ def random_start(problem: StandardForm, rng: np.random.Generator) -> Vector:
     return x
 
 
+def newton_fits(problem: EiCP) -> bool:
+    """Tell whether the method `newton` takes this problem."""
+    return lookup("newton", ave=False).misfit(problem) is None
+
+
 def local_solves(
     problem: EiCP, starts: int, *, tol: float, seed: int, deadline: float, saddles: bool = True
 ) -> Iterator[Result]:
     """Yield the outcome of each start, the first being `auto`'s own, until time runs out."""
     rng = np.random.default_rng(seed)
-    saddles = saddles and lookup("newton", ave=False).misfit(problem) is None
+    saddles = saddles and newton_fits(problem)
     for start in range(starts):
         left = deadline - perf_counter()
         if start and left <= 0:
@@ -87,9 +92,8 @@ class MultiStart:
         if support.tobytes() in self._seen:
             return Findings.none()
         pencil, embedding = self._arranged
-        members = np.flatnonzero(support[embedding.kept])
         examiner = Examiner(pencil, (-np.inf, np.inf))
-        examiner.examine(members[None], min(pencil.n, int(np.diff(pencil.starts)[members].sum())))
+        examiner.examine_one(np.flatnonzero(support[embedding.kept]))
         found = merge(examiner.found)
         if not len(found):  # a solution within the tolerance, though none to rounding accuracy
             return _as_found(self._problem.standard, result)
