@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eicp.kernels.jit import kernel
+from eicp.kernels.magnitude import from_magnitude, magnitude
 from eicp.kernels.quotient import Iterate, refresh
 from eicp_models.problems.matrices import ROW_SCALE_FLOOR
 from eicp_models.problems.standard import StandardForm
@@ -51,7 +52,7 @@ def monitor_for(problem: StandardForm, tol: float) -> Monitor:
 
 @kernel
 def inspect(monitor: Monitor, point: Iterate) -> int:
-    """Keep the point, which has ‖x‖∞ ≤ 1, if it is the best so far; say whether to go on."""
+    """Keep the point if it is the best so far; say whether to go on."""
     record, now = monitor.record, point.now
     if not math.isfinite(now.eigenvalue):  # a finite λ vouches for every entry of x, Ax and Bx
         return BROKEN
@@ -77,7 +78,7 @@ def _has_witness(monitor: Monitor, point: Iterate) -> bool:
     row_bound = monitor.a_largest + abs(point.now.eigenvalue) * monitor.b_largest
     for _ in range(0, n, _BLOCK):
         first, last = record.witness, min(record.witness + _BLOCK, n)
-        if _worst_row(monitor, point, first, last, 1.0, row_bound) > record.residual:
+        if _worst_row(monitor, point, first, last, row_bound) > record.residual:
             return True
         record.witness = last % n
     return False
@@ -85,35 +86,20 @@ def _has_witness(monitor: Monitor, point: Iterate) -> bool:
 
 @kernel
 def _residual(monitor: Monitor, point: Iterate) -> float:
-    x, a_sums, b_sums, size = point.x, monitor.a_sums, monitor.b_sums, abs(point.now.eigenvalue)
-    x_largest = row_largest = np.int64(0)
-    for i in range(len(x)):
-        x_largest = max(x_largest, _magnitude(x[i]))
-        row_largest = max(row_largest, _magnitude(a_sums[i] + size * b_sums[i]))
-    return _worst_row(monitor, point, np.int64(0), len(x), _value(x_largest), _value(row_largest))
+    a_sums, b_sums, size = monitor.a_sums, monitor.b_sums, abs(point.now.eigenvalue)
+    largest = np.int64(0)
+    for i in range(len(a_sums)):
+        largest = max(largest, magnitude(a_sums[i] + size * b_sums[i]))
+    return _worst_row(monitor, point, np.int64(0), len(a_sums), from_magnitude(largest))
 
 
 @kernel
-def _worst_row(
-    monitor: Monitor, point: Iterate, first: int, last: int, x_largest: float, row_largest: float
-) -> float:
-    """Return the residual of some rows. Upper bounds on the largest entry and row give a lower bound on it."""
+def _worst_row(monitor: Monitor, point: Iterate, first: int, last: int, row_largest: float) -> float:
+    """Return the residual of some rows. An upper bound on the largest row gives a lower bound on it."""
     x, Ax, Bx, a_sums, b_sums, free = point.x, point.Ax, point.Bx, monitor.a_sums, monitor.b_sums, monitor.free
-    eigenvalue, floor, x_scale = point.now.eigenvalue, max(ROW_SCALE_FLOOR * row_largest, _TINY), 1 / x_largest
+    eigenvalue, floor = point.now.eigenvalue, max(ROW_SCALE_FLOOR * row_largest, _TINY)
     worst = np.int64(0)
     for i in range(np.uint64(first), np.uint64(last)):
         error = (eigenvalue * Bx[i] - Ax[i]) / max(a_sums[i] + abs(eigenvalue) * b_sums[i], floor)
-        entry = x[i] * x_scale
-        worst = max(worst, _magnitude(error if free[i] | (error < entry) else entry))
-    return _value(worst)
-
-
-@kernel
-def _magnitude(value: float) -> np.int64:
-    """Return the bits of |value|. They order as the numbers do, and unlike those their maximum vectorises."""
-    return np.float64(abs(value)).view(np.int64)
-
-
-@kernel
-def _value(magnitude: np.int64) -> float:
-    return np.int64(magnitude).view(np.float64)
+        worst = max(worst, magnitude(error if free[i] | (error < x[i]) else x[i]))
+    return from_magnitude(worst) / point.now.x_largest

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eicp.kernels.jit import kernel
+from eicp.kernels.magnitude import from_magnitude, magnitude
 from eicp.kernels.operator import IDENTITY, Operator, apply, apply_symmetric, operators
 from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Vector
@@ -20,14 +21,15 @@ _REFRESH_PERIOD = 64
 _CANCELLED = 1e-15
 
 _SCALARS = np.dtype(
-    [("eigenvalue", "f8"), ("xBx", "f8"), ("eta", "f8"), ("iterations", "i8"), ("age", "i8")], align=True
+    [("eigenvalue", "f8"), ("xBx", "f8"), ("x_largest", "f8"), ("eta", "f8"), ("iterations", "i8"), ("age", "i8")],
+    align=True,
 )
 
 
 class Iterate(NamedTuple):
     """A point, a direction and their products. For an identity B, Bx is x and Bd is d.
 
-    The record `now` holds λ, xᵀBx, the spectral step η, the iterations so far, and those since `refresh`.
+    The record `now` holds λ, xᵀBx, ‖x‖∞, the spectral step η, the iterations so far, and those since `refresh`.
     """
 
     A: Operator
@@ -65,11 +67,12 @@ def refresh(point: Iterate) -> None:
     apply(point.A, x, Ax)
     if point.B.kind != IDENTITY:
         apply(point.B, x, Bx)
-    xAx = xBx = 0.0
+    xAx, xBx, largest = 0.0, 0.0, np.int64(0)
     for i in range(len(x)):
         xAx += x[i] * Ax[i]
         xBx += x[i] * Bx[i]
-    now.eigenvalue, now.xBx, now.age = xAx / xBx, xBx, 0
+        largest = max(largest, magnitude(x[i]))
+    now.eigenvalue, now.xBx, now.x_largest, now.age = xAx / xBx, xBx, from_magnitude(largest), 0
 
 
 @kernel
@@ -93,7 +96,7 @@ def line_along(point: Iterate) -> Line:
 def move(point: Iterate, step: float, scale: float) -> None:
     """Take one iteration: x ← scale · (x + step · d)."""
     x, Ax, Bx, d, Ad, Bd, now = point.x, point.Ax, point.Bx, point.d, point.Ad, point.Bd, point.now
-    xAx = xBx = 0.0
+    xAx, xBx, largest = 0.0, 0.0, np.int64(0)
     for i in range(len(x)):
         moved = x[i] + step * d[i]
         moved = scale * moved if abs(moved) > _CANCELLED * abs(x[i]) else 0.0
@@ -101,12 +104,13 @@ def move(point: Iterate, step: float, scale: float) -> None:
         x[i], Ax[i] = moved, image
         xAx += moved * image
         xBx += moved * moved
+        largest = max(largest, magnitude(moved))
     if point.B.kind != IDENTITY:
         xBx = 0.0
         for i in range(len(x)):
             Bx[i] = scale * (Bx[i] + step * Bd[i])
             xBx += x[i] * Bx[i]
-    now.eigenvalue, now.xBx = xAx / xBx, xBx
+    now.eigenvalue, now.xBx, now.x_largest = xAx / xBx, xBx, from_magnitude(largest)
     now.iterations += 1
     now.age += 1
     if now.age >= _REFRESH_PERIOD:

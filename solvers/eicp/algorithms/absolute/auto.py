@@ -37,8 +37,10 @@ _CHORD_ROUNDS = 3
 # A step below the first share of x is rounding error, and so is one below the second that no longer shrinks.
 _SETTLED, _NOISE = 1e-14, 1e-11
 _NEWTON_STEPS, _SMOOTHING_STEPS, _FINISHING_STEPS = 30, 120, 4
-# Reflections before the proofs are tried, and in each later search from a random point.
-_FIRST_SEARCH, _LATER_SEARCHES = 1000, (2000, 4000, 8000, 16000, 32000)
+# The first search has this many reflections, and each later one, from a random point, this many more.
+_SEARCH_STEPS, _LATER_SEARCHES = 1000, 9
+# Reflections times nonzero entries that a later search may cost.
+_SEARCH_WORK = 2e9
 # Newton's method is tried whenever this share of the signs has outlasted a period of reflections.
 _STEADY, _SIGN_CHECK_PERIOD = 0.9, 25
 _LARGEST_ENUMERATION = 18
@@ -130,7 +132,7 @@ class _HardCase:
         relaxation = Relaxation(equation)
         if relaxation.is_evidently_infeasible():
             return self._refuted("relaxation")
-        if self._smooth() or self._reflect(np.zeros(equation.n), _FIRST_SEARCH):
+        if self._smooth() or self._reflect(np.zeros(equation.n), _SEARCH_STEPS):
             return Status.SOLVED
         entries = int((equation.A != 0).sum() + (second_matrix(equation) != 0).sum())
         if entries <= _LARGEST_RELAXATION and relaxation.is_infeasible(run):
@@ -142,7 +144,7 @@ class _HardCase:
                 return Status.SOLVED
             if orthants.refuted:
                 return self._refuted("enumeration")
-        elif any(self._reflect(run.rng.standard_normal(equation.n), steps) for steps in _LATER_SEARCHES):
+        elif self._reflect_at_random(entries):
             return Status.SOLVED
         run.notes.append("No solution was found, and it is not proved that there is none.")
         return Status.STALLED
@@ -168,6 +170,14 @@ class _HardCase:
                 if steady and self._finish(x):
                     return True
         return False
+
+    def _reflect_at_random(self, entries: int) -> bool:
+        lengths = (_SEARCH_STEPS * (2 + k) for k in range(_LATER_SEARCHES))
+        return any(
+            self._reflect(self._run.rng.standard_normal(self._equation.n), steps)
+            for steps in lengths
+            if steps * entries <= _SEARCH_WORK
+        )
 
     @cached_property
     def _gram(self) -> Factor | None:

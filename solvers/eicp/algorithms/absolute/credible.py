@@ -12,12 +12,17 @@ from eicp.core.run import Run
 from eicp_models import AVE
 from eicp_models.types import Vector
 
+# Where b is below this share of the terms of Ax, their rounding errors can match it by chance.
+_RESOLUTION = 1e-14
+
 
 def is_credible(equation: AVE, x: Vector, tol: float) -> bool:
     """Tell whether a small residual at x would mean that x nearly solves the equation."""
     size, share = np.abs(equation.b).max(), math.sqrt(tol)
-    moderate = share * equation.matrix_norm * np.abs(x).max() <= size
-    return bool(moderate or np.abs(equation.defect(x)).max() <= share * size)
+    terms = equation.matrix_norm * np.abs(x).max()
+    if share * terms <= size:
+        return True
+    return bool(_RESOLUTION * terms <= size and np.abs(equation.defect(x)).max() <= share * size)
 
 
 def credible_start(equation: AVE, run: Run) -> Vector:

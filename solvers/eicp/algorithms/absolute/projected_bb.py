@@ -37,6 +37,7 @@ _SUFFICIENT = 1e-4
 # The least of the last few short steps is taken where the latest is below this share of the long one.
 _SWITCH, _SHORT_MEMORY = 0.8, 9
 _SMALLEST_ROW = 1e-8
+_SMALLEST_RHO = 1e-8
 _ALPHA_MIN, _ALPHA_MAX = 1e-30, 1e10
 # A point is stationary when a move of its own length could lower f by no more than this share.
 _STATIONARY = 1e-6
@@ -104,7 +105,7 @@ def solve(problem: AVE, options: Options, run: Run) -> Status:
             return Status.SOLVED
         stationary = now["gradient_norm"] * now["length"] <= _STATIONARY * now["f"]
         if now["inner"] <= 1 or (stationary and now["penalty"] <= _STATIONARY * now["f"]):
-            run.info["rho"] /= options.rho_divisor
+            run.info["rho"] = max(run.info["rho"] / options.rho_divisor, _SMALLEST_RHO)
         elif (stationary or 2 * now["penalty"] > now["f"]) and now["rho"] < model.matrix_norm**2:
             run.info["rho"] *= options.beta
         idle = 0 if now["residual"] < record else idle + 1

@@ -20,10 +20,12 @@ from eicp_models.types import Matrix, Vector
 # Shares of the sum of the terms' sizes: Mᵀy may exceed 0 by the first, and bᵀy must by the second.
 _ROUNDING = 1e-14
 _CLEAR = 1e-9
-# An orthant's matrix counts as singular where its solution or its inverse exceeds this.
+# An orthant's matrix counts as singular where its inverse exceeds this.
 _HUGE = 1e8
 _POWER_STEPS = 50
 _ORTHANTS_AT_ONCE = 1024
+# Each singular orthant costs a linear program.
+_MOST_SINGULAR = 4096
 
 
 class Relaxation:
@@ -55,7 +57,7 @@ class Relaxation:
 
 
 class Orthants:
-    """Solves the linear system of every sign pattern. `refuted` says afterwards whether none can hold a solution."""
+    """Solves the linear system of every sign pattern. `refuted` then says whether all were ruled out."""
 
     def __init__(self, equation: AVE, run: Run) -> None:
         self._A, self._B, self._b = to_dense(equation.A), to_dense(second_matrix(equation)), equation.b
@@ -64,7 +66,7 @@ class Orthants:
 
     def candidates(self) -> Iterator[Vector]:
         """Yield each point that solves the equation, or is too near doing so to be ruled out."""
-        n, doubtful = len(self._b), False
+        n, doubtful, singular = len(self._b), False, 0
         for first in range(0, 2**n, _ORTHANTS_AT_ONCE):
             self._run.check_time()
             patterns = np.arange(first, min(first + _ORTHANTS_AT_ONCE, 2**n))
@@ -74,6 +76,8 @@ class Orthants:
             for k in np.flatnonzero(~(solutions.min(axis=1) < -errors)):
                 z = solutions[k]
                 if not np.isfinite(errors[k]):
+                    if (singular := singular + 1) > _MOST_SINGULAR:
+                        return
                     if _is_infeasible(matrices[k], self._b, self._run):
                         continue
                     z = nnls(matrices[k], self._b, maxiter=100 * n)[0]

@@ -19,8 +19,6 @@ from eicp_models.types import Vector
 # Keeps the projection defined where the rows of [A B] are dependent.
 _RIDGE = 1e-13
 _MOST_GRAM_ENTRIES = 5e7
-# The share of each reflection that is taken; 1 is the classical method.
-_RELAXATION = 0.5
 
 
 def plane_projector(equation: AVE) -> Factor | None:
@@ -44,5 +42,4 @@ def reflected_points(equation: AVE, gram: Factor, x: Vector) -> Iterator[Vector]
         near_x = np.copysign(near_p, x)
         yield near_x
         y = gram.solve(product(A, 2 * near_x - x) + product(B, 2 * near_p - p) - equation.b)
-        x = x + _RELAXATION * (near_x - x - product(A_transposed, y))
-        p = p + _RELAXATION * (near_p - p - product(B_transposed, y))
+        x, p = near_x - product(A_transposed, y), near_p - product(B_transposed, y)
