@@ -10,14 +10,15 @@ from eicp.campaign import Comparison
 from experiments.harness import Page
 
 SYMMETRIC = [
-    "gallery:fathy,pentadiagonal:100,400",
+    "gallery:fathy:100,400",
+    "gallery:pentadiagonal:100,2000",
     "gallery:gaussian:50,200:0-1",
     "gallery:definite_pair:50,200",
     "gallery:five_point:10,30",
 ]
 ASYMMETRIC = [
     "gallery:lotkin,grcar,tridiagonal:30",
-    "gallery:uniform,orthogonal_diagonal:30,100:0-1",
+    "gallery:uniform,orthogonal_diagonal:30,200:0-1",
     "gallery:mostly_negative,asymmetric_pair,symmetric_diagonal:50",
     "gallery:five_point_asymmetric:15",
 ]

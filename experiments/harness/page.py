@@ -67,9 +67,7 @@ class Page:
         if self._data is not None and (self._data / relative).exists():
             self._read_data = True
             return self._data / relative
-        notice = f"Left out: {part}. It needs `{relative}` in the folder that `--data` names."
-        print(f"{self._name}: {notice}", file=sys.stderr)
-        self.text(notice)
+        self._leave_out(part, f"`{relative}` in the folder that `--data` names")
         return None
 
     def compare(self, problems: Any, methods: Any, **keywords: Any) -> Comparison:
@@ -81,7 +79,7 @@ class Page:
         for row in comparison.select(status=["error", "crashed"]):
             raise RuntimeError(f"{row.method} on {row.problem}: {row.message}")
         if missing := comparison.select(status="unavailable").methods:
-            print(f"{self._name}: not available here: {', '.join(missing)}.", file=sys.stderr)
+            self._leave_out(", ".join(missing), "Ipopt, from the extra `ipopt`")
         self._tolerances.add(comparison.settings["tol"])
         return comparison
 
@@ -102,6 +100,11 @@ class Page:
         file = f"{self._name}{suffix}.png"
         figure.savefig(self._out / file, dpi=130, metadata={"Software": None})
         self.text(f"![{caption}]({file})")
+
+    def _leave_out(self, part: str, need: str) -> None:
+        notice = f"Left out: {part}. That needs {need}."
+        print(f"{self._name}: {notice}", file=sys.stderr)
+        self.text(notice)
 
     def _provenance(self) -> str:
         flags = " --quick" * self.quick + " --data DIR" * self._read_data

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from eicp.campaign import Comparison, Row
-from eicp.campaign.output.charts import SMALLEST_RESIDUAL, pens
+from eicp.campaign.output.charts import SMALLEST_RESIDUAL, Axis, pens
 from eicp.campaign.output.statistics import profile_curves
 from eicp.campaign.rows import distinct
 from eicp.core.result import Outcome, Result
@@ -51,7 +51,7 @@ def history(
         iterations, seconds, residuals = np.transpose(points)
         across = iterations if against == "iteration" else seconds
         lines += ax.semilogy(across, np.maximum(residuals, SMALLEST_RESIDUAL), "o", markevery=[-1], **style)
-    ax.set(xlabel=against, ylabel="residual")
+    ax.set(xlabel=against, ylabel="residual", xscale="log" if against == "seconds" else "linear")
     if curves:
         _legend(ax, lines, list(curves))
     return ax
@@ -102,6 +102,9 @@ def profile(comparison: Comparison, measure: str = "seconds", *, ax: "Axes | Non
     ax.set(xlabel=f"τ: {measure.replace('_', ' ')} over the best method's", ylabel="problems solved within τ")
     ax.set_ylim(-0.02, 1.02)
     ax.margins(x=0)
+    ticks = Axis.spanning("", ax.get_xlim(), margin=1).ticks
+    ax.set_xticks(list(ticks), list(ticks.values()))
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.yaxis.set_major_formatter("{x:.0%}")
     ax.grid(alpha=0.3)
     _legend(ax, lines, list(curves))

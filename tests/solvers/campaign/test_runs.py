@@ -125,7 +125,9 @@ def test_timed_runs_are_free_of_compilation_and_imports(tmp_path):
     assert row.iterations == 4 or row.seconds > 1  # a short run is timed once more, unwatched
 
 
-def test_own_functions_starts_threads_and_repeats(tmp_path):
+def test_own_functions_starts_threads_and_repeats(tmp_path, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+
     def observer(problem, x0, tol, seed, scale=1):
         threads = {library["num_threads"] for library in threadpool_info()} | {numba.config.NUMBA_NUM_THREADS}
         with (tmp_path / "seen").open("a") as file:

@@ -22,7 +22,7 @@ NAMES = ['=HYPERLINK("x")', "a,b\nc", "−λ", "007"]
 
 # No `__main__` guard, on purpose. The third run hangs in C, with a child process, until the gate exists.
 SCRIPT = """
-import ctypes, os, pathlib, subprocess, eicp, numpy
+import concurrent.futures, ctypes, multiprocessing, os, pathlib, subprocess, sys, eicp, numpy
 
 def mine(problem):
     with open("calls", "a") as log:
@@ -34,8 +34,10 @@ def mine(problem):
     return numpy.ones(problem.n)
 
 eicp.register_method("mine", mine)
+fork = multiprocessing.get_context("fork")
+pool = concurrent.futures.ProcessPoolExecutor(1, fork) if "pool" in sys.argv else None
 try:
-    eicp.compare([numpy.eye(n) for n in (1, 2, 3, 4)], ["mine"], time_limit=None, out="out")
+    eicp.compare([numpy.eye(n) for n in (1, 2, 3, 4)], ["mine"], time_limit=None, out="out", executor=pool)
 except KeyboardInterrupt as interrupt:
     raise SystemExit(40 + len(interrupt.result))
 """
@@ -68,13 +70,16 @@ def gone(process):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and libc")
-@pytest.mark.parametrize(("how", "status"), [("SIGKILL", -9), ("SIGINT", 42)])
-def test_a_killed_campaign_leaves_no_process_and_resumes(how, status, tmp_path, eventually):
+@pytest.mark.parametrize(
+    ("how", "status", "where"), [("SIGKILL", -9, "here"), ("SIGKILL", -9, "pool"), ("SIGINT", 42, "here")]
+)
+def test_a_killed_campaign_leaves_no_process_and_resumes(how, status, where, tmp_path, eventually):
     (tmp_path / "script.py").write_text(SCRIPT)
-    command = [sys.executable, "script.py"]
+    command = [sys.executable, "script.py", where]
     with subprocess.Popen(command, cwd=tmp_path) as campaign:
         try:
             eventually((tmp_path / "hanging").exists)
+            eventually(lambda: len(csv_rows(tmp_path / "out")) == 2)
             family = psutil.Process(campaign.pid).children(recursive=True)
             with pytest.raises(eicp.InputError, match="Another campaign is running"):
                 eicp.compare([A], "bas", out=tmp_path / "out")
@@ -82,7 +87,7 @@ def test_a_killed_campaign_leaves_no_process_and_resumes(how, status, tmp_path, 
             assert campaign.wait(60) == status
         finally:
             campaign.kill()
-    assert len(family) == 3  # the worker, its guard, and the method's child
+    assert len(family) == 3 + (where == "pool")  # the worker, its guard, and the method's child
     eventually(lambda: all(map(gone, family)))
     before = load_comparison(tmp_path / "out").rows
     assert len(before) == len(csv_rows(tmp_path / "out")) == 2

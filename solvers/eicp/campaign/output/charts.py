@@ -1,7 +1,7 @@
 """Line charts as inline SVG, so that a report needs no plotting library, no script and no network."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import NamedTuple, Self
@@ -49,7 +49,7 @@ class Axis:
         return cls(title, -0.02, 1.02, {k / 4: f"{25 * k}%" for k in range(5)}, logarithmic=False)
 
     @classmethod
-    def spanning(cls, title: str, values: Sequence[float], margin: float = 1.3) -> Self:
+    def spanning(cls, title: str, values: Iterable[float], margin: float = 1.3) -> Self:
         """A logarithmic axis that holds the positive values."""
         positive = [value for value in values if value > 0] or [1.0]
         low, high = min(positive) / margin, max(positive) * margin
@@ -111,8 +111,11 @@ def chart(
         marks = "".join(
             f'<circle cx="{across(a)}" cy="{down(b)}" r="3"/>' for a, b in (dots or {}).get(method, ())
         )
-        parts.append(f'<g class="curve" fill="{styles[method].colour}"><title>{escape(method)}</title>')
-        parts.append(f'<polyline {styles[method].svg} points="{path}"/>{marks}</g>')
+        pen = styles[method]
+        parts.append(
+            f'<g class="curve{" hollow" if pen.dashes else ""}" fill="{pen.colour}" stroke="{pen.colour}">'
+        )
+        parts.append(f'<title>{escape(method)}</title><polyline {pen.svg} points="{path}"/>{marks}</g>')
     return "".join([*parts, "</svg>"])
 
 

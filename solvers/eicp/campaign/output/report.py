@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from html import escape
 from importlib.resources import files
 
@@ -65,10 +66,12 @@ def _heading(comparison: Comparison, missing: int) -> str:
 def _section(kind: str, rows: list[Row], styles: dict[str, Pen], tol: float) -> str:
     standings = statistics.standings(rows)
     methods = [standing.method for standing in standings]
+    conventions = " and ".join(filter(None, distinct(rows, "convention")))
+    about = number(len(distinct(rows, "problem"))) + (f"; convention: {conventions}" if conventions else "")
     legend = "".join(f"<span>{swatch(styles[method])}{escape(method)}</span>" for method in methods)
     return "\n".join(
         [
-            f'<h2 id="{kind}">{_TITLES[kind]} <small>({len(distinct(rows, "problem")):,})</small></h2>',
+            f'<h2 id="{kind}">{_TITLES[kind]} <small>({escape(about)})</small></h2>',
             _success_rates(standings, styles),
             f"<div><p class='legend'>{legend}</p>",
             f"<div class='pair'>{_profile(rows, styles)}{_time_against_order(rows, styles)}</div>",
@@ -115,6 +118,8 @@ def _time_against_order(rows: list[Row], styles: dict[str, Pen]) -> str:
     if not runs:
         return ""
     x, y = Axis.spanning("order n", _coordinates(runs, 0), 1.15), Axis.spanning("seconds", _coordinates(runs, 1))
+    if len(orders := set(_coordinates(runs, 0))) == 1:
+        x = replace(x, ticks={n: number(n) for n in orders})
     trends = {method: statistics.trend(points) for method, points in runs.items()}
     return (
         "<figure class='scatter'><h3>Time against order</h3>"
@@ -152,16 +157,16 @@ def _results(rows: list[Row], methods: list[str]) -> str:
         by_method = {row.method: row for row in own}
         best = min((row.seconds or 0.0 for row in own if row.success), default=None)
         cells = "".join(_result_cell(by_method.get(method), best) for method in methods)
-        lines.append(_cells(problem, number(own[0].n), own[0].convention or "") + cells)
-    header = _cells("problem", "n", "convention", *methods, tag="th")
+        lines.append(_cells(problem, number(own[0].n)) + cells)
+    header = _cells("problem", "n", *methods, tag="th")
     about = "The fastest run is shaded. Point at a cell for its eigenvalue, residual, iterations and set-up time."
-    return f"<h3>Seconds for each problem</h3>{_note(about)}{_table(header, lines, 'figures')}"
+    return f"<h3>Seconds for each problem</h3>{_note(about)}{_table(header, lines, 'figures times')}"
 
 
 def _result_cell(row: Row | None, best: float | None) -> str:
     if row is None:
         return "<td></td>"
-    details = [] if row.eigenvalue is None else [f"eigenvalue {row.eigenvalue:.10g}"]
+    details = [] if row.eigenvalue is None else [f"eigenvalue {row.eigenvalue:.10g} ({row.convention})"]
     if row.residual is not None:
         details.append(f"residual {row.residual:.1e}")
         details.append(f"{number(row.iterations)} iterations, set-up {number(row.setup_seconds)} s")

@@ -1,6 +1,7 @@
 """What passes between a campaign and its workers."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ class Job:
     limits: dict[str, str]  # the size limits in force, as environment variables
     campaign: str
     has_user_code: bool
+    owner: int = field(default_factory=os.getpid)  # the campaign's process
 
 
 class Reply(NamedTuple):

@@ -5,6 +5,7 @@ The workers are new interpreters that never import the caller's script, so it ne
 
 import atexit
 import math
+import multiprocessing
 import os
 import pickle
 import signal
@@ -12,10 +13,12 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from functools import cache
 from io import BufferedReader
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 from eicp.campaign.rows import CRASHED
@@ -133,6 +136,8 @@ _busy: list[_Worker] = []
 
 def execute(job: Job) -> Reply:
     """Run a job in a worker process. This is what an executor is given to call, so it too is isolated."""
+    if (parent := multiprocessing.parent_process()) is not None and parent.pid == job.owner:
+        _end_with(parent)
     worker = _acquire(job)
     try:
         return worker.run(job)
@@ -149,6 +154,20 @@ def stop_workers(campaign: str | None = None) -> None:
         workers = [*_idle, *_busy] if campaign is None else [w for w in _busy if w.campaign == campaign]
     for worker in workers:
         worker.stop()
+
+
+@cache
+def _end_with(parent: BaseProcess) -> None:
+    """End this member of a campaign's process pool when the campaign is killed; Python would leave it running."""
+    started_by = os.getppid()
+
+    def watch() -> None:
+        # After a fork, siblings hold the pipe behind `is_alive` open, but then the parent's id changes.
+        while parent.is_alive() and os.getppid() == started_by:
+            sleep(_POLL_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _acquire(job: Job) -> _Worker:
