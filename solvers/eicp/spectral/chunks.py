@@ -57,7 +57,7 @@ class Worker:
                 if self.screen is not None:
                     kept = self.screen.survivors(supports)
                     supports, touched = supports[kept], touched[kept]
-                    extra += len(supports) * self.survivor_costs[size]
+                    extra += len(supports) * float(self.survivor_costs[size])
                 if len(supports):
                     waiting[size].append(supports)
                     heights[size] = max(heights[size], int(touched.max()))

@@ -68,7 +68,7 @@ def estimate_at_sight(problem: StandardForm) -> Estimate | None:
     optional = np.count_nonzero((np.count_nonzero(A < 0, axis=1) > (A.diagonal() < 0)) & ~problem.free)
     if optional < _HOPELESS_CHOICES:
         return None
-    supports = min(2.0 ** min(optional, 1000), _LARGEST_COUNT)
+    supports = min(2.0 ** min(int(optional), 1000), _LARGEST_COUNT)
     return Estimate(supports, supports * support_seconds(n // 2, problem.symmetric, screened=False)[-1], n // 2)
 
 

@@ -111,7 +111,7 @@ def _report(problem: EiCP, contest: Contest, run: Run, which: Literal["largest",
         sentences += [f"It is not proved the {which} eigenvalue; {known}.", *run.notes]
         if run.seconds_left <= 0 and best.status is not Status.TIME_LIMIT:
             sentences.append("The time limit was reached.")
-    own = {
+    own: dict[str, Any] = {
         "message": " ".join(sentences),
         "iterations": contest.iterations,
         "seconds": run.seconds,

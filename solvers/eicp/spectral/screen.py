@@ -184,7 +184,7 @@ def _diagonalise(C: np.ndarray, Z: np.ndarray, errors: Vector) -> None:
     for sweep in range(1, _MAX_SWEEPS + 1):
         for p in range(size):
             for q in range(p + 1, size):
-                annihilate(C, p * size + p, p * size + q, q * size + q, angles)
+                annihilate(C, p * size + p, p * size + q, q * size + q, angles)  # type: ignore[call-arg]
                 for r in range(size):
                     rotate(Z, p * size + r, q * size + r, angles)
                     if r != p and r != q:

@@ -64,7 +64,7 @@ def visit(graph: Graph, chunk: Chunk, window: tuple[float, float], costs: Vector
     sizes, heights = sizes[:count], heights[:count]
     firsts = np.cumsum(sizes) - sizes
     groups = []
-    for size in np.flatnonzero(np.bincount(sizes)):
+    for size in np.flatnonzero(np.bincount(sizes)).tolist():
         chosen = np.flatnonzero(sizes == size)
         groups.append((_rows_at(members, firsts[chosen], size), heights[chosen]))
     path = state[_CHOICE, :depth].astype(np.uint8).tobytes()
@@ -97,6 +97,13 @@ def _rows_at(members: Indices, firsts: Indices, size: int) -> np.ndarray:
         for column in range(size):
             rows[row, column] = members[firsts[row] + column]
     return rows
+
+
+@exact_kernel
+def _begin(state: np.ndarray, root: int) -> int:
+    """Queue the root alone, and return the length of the queue."""
+    state[_QUEUE, 0], state[_PLACE, root] = root, 0
+    return state[_PLACE, root] + 1  # a literal 1 would have Numba compile each helper twice
 
 
 @exact_kernel
@@ -190,8 +197,8 @@ def _walk(
     count = filled = ruled_out = too_large = 0
     seconds = 0.0
     for root in range(first_root, last_root + 1):
-        state[_QUEUE, 0], state[_PLACE, root] = root, 0
-        depth, length, size = np.intp(0), np.intp(1), 0
+        length = _begin(state, root)
+        depth = size = length - 1
         while True:
             if depth >= replay:
                 replay = 0
@@ -251,8 +258,8 @@ def _probe(
     for path in range(len(roots)):
         if seconds > budget:
             return path
-        state[_QUEUE, 0], state[_PLACE, roots[path]] = roots[path], 0
-        depth, length, size = np.intp(0), np.intp(1), 0
+        length = _begin(state, roots[path])
+        depth = size = length - 1
         while depth < length and size <= largest:
             take, leave = _options(graph, state, depth)
             if not take and not leave:

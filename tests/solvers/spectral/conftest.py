@@ -10,8 +10,9 @@ from scipy.optimize import linprog
 
 
 def supports(n, free):
-    for size in range(1, n + 1):
-        yield from (list(support) for support in combinations(range(n), size) if set(free) <= set(support))
+    signed = [i for i in range(n) if i not in free]
+    for size in range(0 if free else 1, len(signed) + 1):
+        yield from (sorted([*free, *chosen]) for chosen in combinations(signed, size))
 
 
 def determinant(rows):
@@ -95,7 +96,7 @@ def generic_spectrum(A, B=None, convention="eicp", free=()):
         for value, x in zip(values[real].real, vectors[:, real].real.T, strict=True):
             w = np.delete(sign * (value * B - A)[:, support] @ x, support)
             signs = np.concatenate([x[signed], w])
-            if np.all(signs >= 0) or np.all(signs <= 0):
+            if (np.all(signs >= 0) or np.all(signs <= 0)) and not np.isclose(found, value, 0, 1e-12).any():
                 found.append(value)
     return np.sort(found)
 

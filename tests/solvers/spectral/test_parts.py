@@ -60,7 +60,7 @@ def test_the_estimate_has_the_right_size(A, count):
         (np.rint(gallery.gaussian(9, 1) - 0.7), None, []),
         (np.rint(gallery.gaussian(9, 2) - 0.7), np.diag(np.arange(1, 10)), [0]),
         (gallery.gaussian(9, 3) - 1, gallery.definite_pair(9).B, []),
-        (-gallery.lotkin(10)[1:, 1:], np.eye(9) + 1, [0, 1]),
+        (gallery.gaussian(9, 4) - 1, np.eye(9) + 1, [0, 1]),
     ],
 )
 def test_the_screen_keeps_every_support_with_a_solution(A, B, free):

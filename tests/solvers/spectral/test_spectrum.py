@@ -3,6 +3,7 @@ import math
 import pickle
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from time import perf_counter
 
 import numpy as np
 import pytest
@@ -183,8 +184,10 @@ def test_beyond_reach_is_refused_with_an_estimate_and_an_offer(A):
         eicp.spectrum(A)
 
 
-def test_a_time_limit_returns_what_was_found():
-    found = eicp.spectrum(gallery.fathy(40), convention="pareto", time_limit=0.5)
+def test_a_time_limit_returns_what_was_found(monkeypatch):
+    readings = iter([perf_counter()] * 6)
+    monkeypatch.setattr(enumeration, "perf_counter", lambda: next(readings, math.inf))
+    found = eicp.spectrum(gallery.gaussian(60), time_limit=1000)
     assert not found.complete and "time limit" in found.message
     assert len(found.eigenvalues) and found.solutions[0].success
 
