@@ -2,15 +2,6 @@ import time
 
 import pytest
 
-from eicp.core.registry import REGISTRY
-
-
-@pytest.fixture(autouse=True)
-def restore_registry():
-    before = list(REGISTRY)
-    yield
-    REGISTRY[:] = before
-
 
 @pytest.fixture
 def eventually():

@@ -6,16 +6,13 @@ import pytest
 import scipy.io
 
 from eicp.cli.main import main
-from eicp.core.registry import REGISTRY
 
 
 @pytest.fixture
 def compare(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    registered = list(REGISTRY)
-    yield lambda line: (main(["compare", *line.split()]), *capsys.readouterr())
-    REGISTRY[:] = registered
+    return lambda line: (main(["compare", *line.split()]), *capsys.readouterr())
 
 
 def rows_of(outcome):
