@@ -1,5 +1,7 @@
 """The nodes' nonconvex quadratic programs: one Pyomo model, in which each node fixes its own variables."""
 
+from functools import partial
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -7,14 +9,17 @@ from eicp.core.run import Run
 from eicp.ipopt.external import run_external
 from eicp.ipopt.method import SolverOptions, simplex_settings
 from eicp.ipopt.program import Program
-from eicp.ipopt.session import run_ipopt
+from eicp.ipopt.session import Iterate, run_ipopt
 from eicp.mlcp.problem import MLCP, Node, Point
+from eicp.mlcp.rounding import round_point
 from eicp_models.formulations import mlcp_node
 from eicp_models.formulations.base import values
 from eicp_models.types import Mask, Vector
 
 # The answer only has to show its support. A node that takes longer is better divided.
 _SETTINGS = {"tol": 1e-10, "max_iter": 200}
+# From this optimality error on, the support is often plain to see.
+_ROUNDABLE = 1e-4
 
 
 class NodeProgram:
@@ -38,8 +43,15 @@ class NodeProgram:
             with run.setup():
                 program = Program(model)
             settings = simplex_settings(self._problem.n) | _SETTINGS | options.solver_options
-            run_ipopt(program, settings, lambda _: run.seconds_left <= 0)
+            run_ipopt(program, settings, partial(self._far_enough, program))
         return Point(values(model.x), values(model.w))
+
+    def _far_enough(self, program: Program, iterate: Iterate) -> bool:
+        """Stop Ipopt at the time limit, and as soon as its iterate rounds to a solution."""
+        if iterate.error > _ROUNDABLE:
+            return self._run.seconds_left <= 0
+        x, w = (program.pick(program.columns_of(part), iterate.x) for part in (self._model.x, self._model.w))
+        return self._run.seconds_left <= 0 or round_point(self._problem, Point(x, w)) is not None
 
 
 def _place(variable: pyo.Var, vector: Vector, zero: Mask) -> None:

@@ -105,5 +105,5 @@ def test_what_does_not_fit_is_refused(call, cause):
 
 def test_a_model_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setenv("EICP_MAX_DENSE_ORDER", "100")
-    with pytest.raises(InputError, match="1,275 terms.*EICP_MAX_DENSE_ORDER"):
+    with pytest.raises(InputError, match=r"1,275 terms.*EICP_MAX_DENSE_ORDER"):
         eicp_models.rayleigh(gallery.fathy(50))

@@ -23,7 +23,7 @@ _ROUNDING = 4e-16
 
 
 class Start(NamedTuple):
-    """Where to run the method from. A start that solves the problem stands, even if the method leaves it."""
+    """Where to run the method from. One that solves the problem stands, even if the method leaves it."""
 
     name: str
     x: Vector
@@ -112,7 +112,9 @@ class _Search:
         run = self.run
         run.check_time()
         self.failures += filter(None, [run.best])
-        run.x0, run.best = start.x / np.abs(start.x).sum(), None
+        # Without an x0, a method may have a better start of its own than the barycentre.
+        run.x0 = None if start.name == "barycentre" else start.x / np.abs(start.x).sum()
+        run.best = None
         run.notes.clear()
         run.info.pop("polished", None)
         run.info.update(start=start.name, attempts=run.info.get("attempts", 0) + 1)
@@ -121,7 +123,7 @@ class _Search:
         try:
             return self.attempt()
         finally:
-            run.offer(run.x0)
+            run.offer(start.x)
             self._round_to_zero()
 
     def _enumerate(self) -> Vector | None:
