@@ -59,9 +59,7 @@ def dense_fits(n: int) -> bool:
 
 def require_dense_fits(n: int, what: str) -> None:
     """Refuse to build a dense matrix of order `n`. `what` names who needs it, such as "Method 'sqp'"."""
-    DENSE_ORDER.require(
-        n, f"{what} needs a dense matrix ({8e-9 * n * n:,.1f} GB), where others keep it sparse. Its order is {n:,}"
-    )
+    DENSE_ORDER.require(n, f"{what} needs a dense matrix ({8e-9 * n * n:,.1f} GB) of order {n:,}")
 
 
 @contextmanager
@@ -70,6 +68,8 @@ def adjusted(values: Mapping[Limit, str]) -> Iterator[None]:
     before = {limit.variable: os.environ.get(limit.variable) for limit in values}
     os.environ.update({limit.variable: value for limit, value in values.items()})
     try:
+        for limit in values:
+            limit.require(1, "")  # refuses a value that is no number, even if nothing asks for it
         yield
     finally:
         for variable, value in before.items():

@@ -12,6 +12,8 @@ from eicp_models.readers.settings import Settings
 from eicp_models.readers.variables import sibling
 from eicp_models.types import Matrix, Vector
 
+_MATRIX_ROLES = ("A", "B")
+
 
 def split_operand(operand: str) -> tuple[str, str | None]:
     """Return the path and the variable's name, if any. A file whose own name has a colon comes first."""
@@ -35,63 +37,57 @@ class OperandReader:
             self._files[path] = MatrixFile(path, self._settings, data)
         return self._files[path], name
 
-    def matrix(self, operand: str, role: str) -> Matrix:
-        """Return a square matrix. `role` is the name to look for in a file of several variables."""
-        file, name = self._select(operand, role)
-        return file.load_square(name)
+    def read(self, operand: str, role: str) -> Matrix:
+        """Return a square matrix for the roles A and B, and a vector for any other.
 
-    def vector(self, operand: str, role: str) -> Vector:
-        """Return a row or a column."""
-        file, name = self._select(operand, role, vector=True)
-        return file.load_vector(name)
+        The role is also the name to look for in a file of several variables.
+        """
+        return self._take_one(operand, role)[0]
 
     def pair(self, first: str, second: str | None = None) -> tuple[Matrix, Matrix | None]:
         """Return A and B. Without a second operand, B is the one beside A in its file, if there is one."""
         file, name = self.open(first)
         if second is None and name is None:
-            a_name, b_name = file.choose_pair()
-            self._announce(file, {"A": a_name, "B": b_name})
-            return file.load_square(a_name), None if b_name is None else file.load_square(b_name)
+            taken = self._take(file, dict(zip("AB", file.choose_pair(), strict=True)))
+            return taken["A"], taken.get("B")
+        A, a_unknowns = self._take_one(first, "A")
         if second is None:
-            return self.matrix(first, "A"), None
-        (a_file, a_name), (b_file, b_name) = self._select(first, "A"), self._select(second, "B")
-        A, B = a_file.load_square(a_name), b_file.load_square(b_name)
-        a_unknowns, b_unknowns = a_file.variables[a_name].unknowns, b_file.variables[b_name].unknowns
-        if a_unknowns is not None and b_unknowns is not None:
-            # Abaqus leaves unknowns without mass out of the mass matrix.
-            unknowns = np.union1d(a_unknowns, b_unknowns)
-            return _embedded(A, a_unknowns, unknowns), _embedded(B, b_unknowns, unknowns)
-        if A.shape != B.shape:
-            raise InputError(
-                f"{first} has order {A.shape[0]} but {second} has order {B.shape[0]}; they must agree."
-            )
-        return A, B
+            return A, None
+        B, b_unknowns = self._take_one(second, "B")
+        if a_unknowns is None or b_unknowns is None:
+            return A, B
+        # Abaqus leaves unknowns without mass out of the mass matrix.
+        unknowns = np.union1d(a_unknowns, b_unknowns)
+        return _embedded(A, a_unknowns, unknowns), _embedded(B, b_unknowns, unknowns)
 
     def equation(self, operand: str) -> tuple[Matrix, Vector, Matrix | None]:
         """Return A, b and, if it is there, B from one file."""
         file, name = self.open(operand)
-        a_name, b_name = file.choose_pair() if name is None else (file.choose(name), None)
-        right_name = sibling(file.variables, a_name, "b")
-        if right_name is None or name is not None:
+        a_name, b_name = file.choose_pair() if name is None else (None, None)
+        if a_name is None or (right_name := sibling(file.variables, a_name, "b")) is None:
             raise InputError(f"The right-hand side is missing; name b after {operand}, or a file with A and b.")
-        self._announce(file, {"A": a_name, "b": right_name, "B": b_name})
-        B = None if b_name is None else file.load_square(b_name)
-        return file.load_square(a_name), file.load_vector(right_name), B
+        taken = self._take(file, {"A": a_name, "b": right_name, "B": b_name})
+        return taken["A"], taken["b"], taken.get("B")
 
-    def _select(self, operand: str, role: str, *, vector: bool = False) -> tuple[MatrixFile, str]:
+    def _take_one(self, operand: str, role: str) -> tuple[Matrix, np.ndarray | None]:
+        """Return what an operand stands for, and the labels of its unknowns."""
         file, given = self.open(operand)
-        name = file.choose(given, role, vector=vector)
-        self._announce(file, {role: name}, chosen=given is None)
-        return file, name
+        name = file.choose(given, role, vector=role not in _MATRIX_ROLES)
+        return self._take(file, {role: name}, chosen=given is None)[role], file.variables[name].unknowns
 
-    def _announce(self, file: MatrixFile, roles: dict[str, str | None], *, chosen: bool = True) -> None:
+    def _take(self, file: MatrixFile, roles: dict[str, str | None], *, chosen: bool = True) -> dict[str, Matrix]:
         names = {role: name for role, name in roles.items() if name is not None}
+        taken = {
+            role: file.load_square(name) if role in _MATRIX_ROLES else file.load_vector(name)
+            for role, name in names.items()
+        }
         if chosen and len(file.variables) > 1:
-            taken = [role if name == role else f"{role} = {name}" for role, name in names.items()]
-            self._notify(f"taking {' and '.join(taken)} from {file.path}.")
+            choices = [role if name == role else f"{role} = {name}" for role, name in names.items()]
+            self._notify(f"taking {' and '.join(choices)} from {file.path}.")
         for name in names.values():
             if note := file.variables[name].note:
                 self._notify(f"{file.place(name)}: {note}.")
+        return taken
 
 
 def _embedded(matrix: Matrix, own: np.ndarray, unknowns: np.ndarray) -> Matrix:

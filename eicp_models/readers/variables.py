@@ -39,7 +39,7 @@ class Variable:
         """List an item that cannot be loaded."""
 
         def refuse() -> NoReturn:
-            raise InputError(cause or f"this is {kind}, not a matrix of numbers.")
+            raise InputError(cause or f"a matrix is needed, but this is {kind}.")
 
         return cls(shape, refuse, kind)
 

@@ -11,7 +11,7 @@ from eicp_models.readers.settings import Settings
 from eicp_models.readers.source import filled_lines
 from eicp_models.readers.text.cells import SPREADSHEET_ERROR, Cell, Row, is_number
 from eicp_models.readers.text.grid import Table, Tail, find_table
-from eicp_models.readers.text.numbers import PLAIN_NUMBER, read_plain
+from eicp_models.readers.text.numbers import PLAIN_NUMBER, read_plain, require_whole_last_number
 
 # This many lines show the separator, the title and the labels; NumPy reads the rest where it can.
 _HEAD_LINES = 50
@@ -27,6 +27,7 @@ def parse(text: bytes, settings: Settings) -> Table:
     """Return the numbers of a table in text."""
     if _ELEMENT_MATRICES.search(text, 0, 4096):
         raise InputError("these are Abaqus's elemental matrices; export the assembled one with *MATRIX OUTPUT.")
+    require_whole_last_number(text)
     lines = _uncommented(text, 0)
     head = list(islice(lines, _HEAD_LINES))
     if head and (declared := _DECLARED_SEPARATOR.fullmatch(head[0][1])):

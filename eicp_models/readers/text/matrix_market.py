@@ -22,7 +22,7 @@ from eicp_models.readers.assembly import (
 from eicp_models.readers.faults import COMPLEX, LineError, quoted
 from eicp_models.readers.source import filled_lines, line_at
 from eicp_models.readers.text import bulk
-from eicp_models.readers.text.numbers import Columns
+from eicp_models.readers.text.numbers import TAIL, Columns, require_whole_last_number
 from eicp_models.readers.variables import Variable, dimensions
 from eicp_models.types import Matrix, Vector
 
@@ -66,6 +66,7 @@ def parse(text: bytes) -> Variable:
     if variable := parse_large(io.BytesIO(text), len(text)):
         return variable
     header = _parse_header(text)
+    require_whole_last_number(text)
     body = Columns(text, header.end)
     if header.sparse:
         stored = _read_entries(header, body)
@@ -87,6 +88,8 @@ def parse_large(stream: IO[bytes], size: int) -> Variable | None:
         # No more is allocated than a file of this size could fill.
         if header.vector or header.end == len(head) or not 0 < 2 * count <= size:
             return None
+        stream.seek(max(size - TAIL, 0))
+        require_whole_last_number(stream.read())
         stream.seek(header.end)
         if header.sparse:
             storage = "coordinate pattern" if header.field == "pattern" else "coordinate real"

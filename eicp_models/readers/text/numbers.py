@@ -5,12 +5,12 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 
 import numpy as np
 
 from eicp_models.readers.faults import COMPLEX, LineError, quoted
-from eicp_models.readers.source import filled_lines
+from eicp_models.readers.source import filled_lines, line_at
 from eicp_models.types import Vector
 
 EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
@@ -20,6 +20,10 @@ _COMPLEX = re.compile(r"\(?[0-9.,eE+\- ]*[0-9.] ?\*?(?:[ij]|im)\)?")
 FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
 # Text is read this many bytes at a time, so that only a block with a fault is read slowly.
 _BLOCK = 2**20
+# This many bytes at the end of a text show whether its numbers have a fixed format.
+TAIL = 4096
+_LAST_NUMBER = re.compile(rb"(?<![0-9.])[0-9.][0-9.eEdD+-]*$")
+_SHAPE = bytes.maketrans(b"123456789EdD-", b"000000000eee+")
 
 
 def why_no_number(word: str) -> str:
@@ -44,6 +48,24 @@ def read_plain(
     except ValueError:
         return None
     return values if values.shape[1] == width and np.isfinite(values).all() else None
+
+
+def require_whole_last_number(text: bytes) -> None:
+    """Refuse a text that stops inside its last number, where a fixed format on the lines above shows that."""
+    *earlier, last = text[-TAIL:].split(b"\n")
+    numbers = (match[0] for line in earlier[1:] if (match := _LAST_NUMBER.search(line.rstrip())))
+    endings = set(dropwhile(lambda number: b"." not in number, numbers))  # past the sizes in a header
+    shapes = {ending.partition(b".")[2].translate(_SHAPE) for ending in endings}
+    if len(shapes) != 1 or not (cut := _LAST_NUMBER.search(last)):
+        return
+    shape, written = shapes.pop(), cut[0].partition(b".")[2].translate(_SHAPE)
+    # Numbers in their shortest spelling can be equally long by chance, but not many of them.
+    fixed = shape.startswith(b"0" * 6) and len(endings) >= (2 if b"e" in shape else 12)
+    if fixed and written != shape and shape.startswith(written):
+        raise LineError(
+            line_at(text, len(text)),
+            f"the file seems truncated inside the number {quoted(cut[0].decode())}; if not, end that line.",
+        )
 
 
 class Columns:

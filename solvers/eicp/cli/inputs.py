@@ -98,7 +98,7 @@ def load_equation(args: argparse.Namespace) -> AVE:
         A, B = _load_pair(reader, args.A, args.B)
         if isinstance(A, EiCP | AVE):
             raise InputError(f"{args.A} is a whole problem, where one matrix is needed.")
-        b = reader.vector(args.b, "b")
+        b = reader.read(args.b, "b")
     with blaming(" and ".join(filter(None, [args.A, args.b, args.B]))):
         return AVE(A, b, B, copy=False)
 
@@ -116,7 +116,7 @@ def load_start(args: argparse.Namespace, n: int) -> Vector | None:
     if saved is None:
         reader = _reader(args)
         reader.open(args.x0, data)
-    x0 = reader.vector(args.x0, "x0") if saved is None else saved.x
+    x0 = reader.read(args.x0, "x0") if saved is None else saved.x
     if len(x0) != n:
         raise InputError(f"{args.x0}: x0 has length {len(x0)}, but the problem has order {n}.")
     return x0
@@ -140,7 +140,7 @@ def _load_pair(reader: OperandReader, first: str, second: str | None) -> tuple[A
 
 
 def _load_matrix(reader: OperandReader, operand: str, role: str) -> Matrix:
-    matrix = gallery.build(operand) if _is_gallery(operand) else reader.matrix(operand, role)
+    matrix = gallery.build(operand) if _is_gallery(operand) else reader.read(operand, role)
     if isinstance(matrix, EiCP | AVE):
         raise InputError(f"{operand} is a whole problem, where one matrix is needed.")
     return matrix
@@ -158,7 +158,7 @@ def _load_free(reader: OperandReader, text: str, n: int) -> np.ndarray:
         return mask
     if not os.path.exists(split_operand(text)[0]):  # noqa: PTH110 (Path.exists can raise)
         raise InputError(f"--free {text} is neither a file nor a list of indices such as 0,2,5-9.")
-    values = reader.vector(text, "free")
+    values = reader.read(text, "free")
     if len(values) != n or not np.isin(values, (0, 1)).all():
         return values
     if set(values) == set(range(n)):

@@ -87,7 +87,7 @@ def announcing_compilation() -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if not self.announced:
                 self.announced = True
-                note("compiling numerical kernels; later runs reuse them.")
+                note("compiling numerical kernels; they are cached for later runs.")
 
         def on_end(self, _: Any) -> None:
             """Numba requires this method; the end needs no notice."""

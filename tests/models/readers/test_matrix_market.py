@@ -114,3 +114,10 @@ def test_round_trips_are_exact(read, symmetry, storage):
         matrix = {"general": matrix, "symmetric": matrix + matrix.T}.get(symmetry, matrix - matrix.T)
         scipy.io.mmwrite(content := io.BytesIO(), storage(matrix), symmetry=symmetry)
         assert np.array_equal(read(content.getvalue()), matrix)
+
+
+def test_a_cut_anywhere_in_a_file_of_fixed_format_is_noticed(read, refusal):
+    text = GENERAL + "2 2 3\n" + "".join(f"{i} {j} {i * j / -7:.10e}\n" for i, j in [(1, 1), (1, 2), (2, 2)])
+    assert read(text.strip())[1, 1] == pytest.approx(-4 / 7)
+    for length in range(len(GENERAL), len(text) - 1):
+        assert refusal(text[:length])
