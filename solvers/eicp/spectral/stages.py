@@ -38,7 +38,7 @@ class Stages:
         self._problem, self._contest, self._run, self._show = problem, contest, run, show
         self._natural = problem.symmetric and contest.sign > 0
         self._A = problem.standard.A if contest.sign > 0 else -problem.standard.A
-        self._enumerated = False
+        self._enumerated, self._rounds_left = False, 0
 
     def close_gap(self, starts: int) -> None:
         contest, run = self._contest, self._run
@@ -118,7 +118,7 @@ class Stages:
         self._tell("bounds")
 
     def _relax(self) -> None:
-        contest, quotient, n = self._contest, self._quotient, self._problem.n
+        contest, n = self._contest, self._problem.n
         rounds = self._stage_seconds / relaxation.round_seconds(n)
         if n > _LARGEST_RELAXED or rounds < _FEWEST_ROUNDS:
             remedy = "" if n > _LARGEST_RELAXED else "; a larger time_limit allows it"
@@ -127,24 +127,32 @@ class Stages:
         if not relaxation.available():
             self._run.notes.append("The semidefinite relaxation needs SCS; install the extra 'sdp' of eicp.")
             return
-        most_rounds = _MOST_ROUNDS if contest.deadline < math.inf else min(rounds, _MOST_ROUNDS)
+        self._rounds_left = _MOST_ROUNDS if contest.deadline < math.inf else min(int(rounds), _MOST_ROUNDS)
+        # The anchored form can only prove; the plain one gives the best bound where the relaxation is not exact.
+        while self._run_relaxation(anchored=True) or self._run_relaxation(anchored=False):
+            self._bound_by_structure()
+
+    def _run_relaxation(self, anchored: bool) -> bool:
+        """Take rounds while they pay, and tell whether they ended because a better solution turned up."""
+        contest, quotient, before = self._contest, self._quotient, self._contest.goal
+        assert contest.best is not None
+        if self._ended() or self._rounds_left <= 0 or (anchored and not contest.best.success):
+            return False
+        # Unlike the contest's bound, these show the relaxation's progress while other bounds are still better.
         A, gaps = to_dense(quotient.A), [math.inf]
-        for proposal in relaxation.proposals(quotient, contest.deadline):
+        for proposal in relaxation.proposals(quotient, contest.best.x if anchored else None, contest.deadline):
+            self._rounds_left -= 1
+            bound = quotient.ceiling(A + proposal.multipliers, contest.goal._replace(best=before.value + gaps[-1]))
+            gaps.append(min(gaps[-1], bound - before.value))
+            contest.tighten(bound, "relaxation")
             self._start_from(proposal.start)
-            assert contest.best is not None
-            # Unlike the contest's, this gap shows the relaxation's progress while other bounds are still better.
-            best = contest.goal.value + gaps[-1]
-            for N in (
-                relaxation.fitted(proposal.multipliers, quotient, contest.value, contest.best.x),
-                proposal.multipliers,
-            ):
-                best = min(best, quotient.ceiling(A + N, contest.goal._replace(best=best)))
-            gaps.append(best - contest.goal.value)
-            contest.tighten(best, "relaxation")
             self._tell("relaxation")
+            if contest.value > before.value + before.room:
+                return True
             stalled = len(gaps) > _PATIENCE and gaps[-1] > 0.9 * gaps[-1 - _PATIENCE]
-            if contest.proved or stalled or len(gaps) > most_rounds:
-                return
+            if contest.proved or stalled or self._rounds_left <= 0:
+                break
+        return False
 
     def _enumerate(self, allowed_seconds: float) -> bool:
         """Enumerate if that is quick enough, and tell whether it was."""
