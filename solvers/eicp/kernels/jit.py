@@ -23,6 +23,7 @@ def exact_kernel(function: _Function) -> _Function:
 
 def _compile(function: _Function, fastmath: set[str] | bool) -> _Function:
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    settings["no_cfunc_wrapper"] = True  # nothing calls a kernel from C, and the wrapper is slow to compile
     try:
         return cast(_Function, numba.njit(cache=True, **settings)(function))
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from eicp.kernels.blas import dsymv, dsymv_address
+from eicp.kernels.blas import address_of, dgemv, dgemv_transposed, dsymv
 from eicp.kernels.jit import kernel
 from eicp_models.problems.matrices import is_diagonal
 from eicp_models.problems.standard import StandardForm
@@ -30,6 +30,7 @@ class Operator(NamedTuple):
 
     kind: int
     factor: float
+    dgemv: int  # addresses
     dsymv: int
     dense: np.ndarray
     data: np.ndarray
@@ -38,7 +39,7 @@ class Operator(NamedTuple):
 
 
 def as_operator(matrix: Matrix | None, factor: float = 1.0) -> Operator:
-    """Wrap a checked matrix; None is the identity."""
+    """Wrap a checked square matrix; None is the identity."""
     dense: np.ndarray = np.empty((0, 0))
     data: np.ndarray = np.empty(0)
     indices = indptr = np.empty(0, dtype=np.uint32)
@@ -53,8 +54,8 @@ def as_operator(matrix: Matrix | None, factor: float = 1.0) -> Operator:
         indices, indptr = _unsigned(matrix.indices, matrix.nnz), _unsigned(matrix.indptr, matrix.nnz)
         if bands := _as_bands(matrix, indices, indptr):
             kind, (data, indices, indptr) = BANDED, bands
-    address = dsymv_address() if kind == DENSE else 0
-    return Operator(kind, float(factor), address, *map(_read_only, (dense, data, indices, indptr)))
+    addresses = (address_of("dgemv"), address_of("dsymv")) if kind == DENSE else (0, 0)
+    return Operator(kind, float(factor), *addresses, *map(_read_only, (dense, data, indices, indptr)))
 
 
 def operators(problem: StandardForm) -> tuple[Operator, Operator]:
@@ -77,9 +78,7 @@ def apply(M: Operator, x: Vector, out: Vector) -> None:
                 total += data[k] * x[indices[k]]
             out[i] = factor * total
     elif M.kind == DENSE:
-        np.dot(M.dense, x, out)
-        for i in range(len(out)):
-            out[i] *= factor
+        dgemv(M.dgemv, factor, M.dense, x, out)
     elif M.kind == DIAGONAL:
         for i in range(len(out)):
             out[i] = factor * data[i] * x[i]
@@ -96,9 +95,7 @@ def apply_transposed(M: Operator, x: Vector, out: Vector) -> None:
     elif M.kind == CSR:
         _combine_rows(M, x, out)
     elif M.kind == DENSE:
-        np.dot(x, M.dense, out)
-        for i in range(len(out)):
-            out[i] *= M.factor
+        dgemv_transposed(M.dgemv, M.factor, M.dense, x, out)
     else:
         apply(M, x, out)
 
@@ -106,7 +103,7 @@ def apply_transposed(M: Operator, x: Vector, out: Vector) -> None:
 @kernel
 def apply_symmetric(M: Operator, x: Vector, out: Vector) -> None:
     """out = Mx for a symmetric M, reading as little of M as it can."""
-    if M.kind in (DENSE, CSR) and _nonzeros(x, 0, len(x)) < _SPARSE_SHARE * len(x):
+    if M.kind in (DENSE, CSR) and _nonzeros(x, np.int64(0), len(x)) < _SPARSE_SHARE * len(x):
         _combine_rows(M, x, out)
     elif M.kind == DENSE:
         dsymv(M.dsymv, M.factor, M.dense, x, out)
@@ -164,7 +161,7 @@ def _nonzeros(x: Vector, first: int, last: int) -> int:
 def _as_bands(matrix: Matrix, indices: np.ndarray, indptr: np.ndarray) -> tuple[np.ndarray, ...] | None:
     """Return `data`, `indices` and `indptr` of the banded kind, if it suits. Mirrored diagonals are held once."""
     n = matrix.shape[0]
-    if matrix.nnz > min(_MOST_DIAGONALS * n, 2**30) or matrix.shape[1] != n:
+    if matrix.nnz > min(_MOST_DIAGONALS * n, 2**30):
         return None
     occupied = np.zeros(2 * n, dtype=bool)
     _mark_diagonals(_read_only(indices), _read_only(indptr), occupied)

@@ -9,8 +9,8 @@ Departures from the paper:
 - The inner tolerance is relative to the projected gradient at which the inner iteration began. An absolute
   1e-3 would end each inner iteration at once when the defect is below that.
 - ρ grows only while its term is the larger part of f, and never beyond the curvature of the other term.
-- The step switches between the two Barzilai-Borwein formulas (ABBmin of Frassoldati, Zanni and Zanghirati
-  2008), which takes a third of the iterations, and it carries over from one inner iteration to the next.
+- The step switches between the two Barzilai-Borwein formulas (the ABBmin rule), which saves most of the
+  iterations, and it carries over from one inner iteration to the next.
 - Rows are weighted to equal size. Without that the paper's Example 3 is too ill-conditioned to solve.
 - The paper gives no values for ρ₁, β or the line search. ρ is in units of the largest entry of B, squared.
 """

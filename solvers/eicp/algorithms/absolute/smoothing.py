@@ -1,7 +1,7 @@
 """Damped Newton steps on Ax + B√(x² + μ²) = b while μ falls to zero.
 
-After Caccetta, Qu and Zhou (2011). The Jacobian is A + B diag(s) with −1 < s < 1. Where the equation has one
-solution for every b, all those matrices are regular, so this converges where plain Newton cycles.
+The Jacobian is A + B diag(s) with −1 < s < 1. Where the equation has one solution for every b, all those
+matrices are regular, so the damped steps get through where plain Newton cycles.
 """
 
 from collections.abc import Iterator

@@ -26,6 +26,7 @@ from eicp.core.options import MethodOptions, option
 from eicp.core.result import Status
 from eicp.core.run import Run
 from eicp.linalg import Pencil
+from eicp_models import InputError
 from eicp_models.problems.matrices import product
 from eicp_models.problems.shift import definite_shift
 from eicp_models.problems.standard import StandardForm
@@ -53,7 +54,13 @@ def solve(problem: StandardForm, options: Options, run: Run) -> Status:
     x = run.start()
     if run.step(x, count=0, until_solved=until_solved) and until_solved:
         return Status.SOLVED
-    shift = _least_shift(problem, run)
+    pencil = Pencil(problem.A, B)
+    if not pencil.affordable:
+        raise InputError(
+            "Method 'sqp' factorizes A, and the factors of this sparse matrix would be dense and too large; "
+            "use 'auto', 'bas' or 'spg-rayleigh', which keep it sparse."
+        )
+    shift = _least_shift(problem, pencil, run)
     run.info["shift"] = -problem.to_caller(shift) + 0.0
     M = shift * B - problem.A
     solve_qp = _qp_solver(M, options, run)
@@ -76,12 +83,11 @@ def solve(problem: StandardForm, options: Options, run: Run) -> Status:
     return Status.STALLED
 
 
-def _least_shift(problem: StandardForm, run: Run) -> float:
+def _least_shift(problem: StandardForm, pencil: Pencil, run: Run) -> float:
     """Return a σ ≥ 0 that makes σB − A safely positive definite, and is not much larger than it must be."""
     low, high = 0.0, definite_shift(-problem.A, problem.B)
     if high == 0:
         return 0.0
-    pencil = Pencil(problem.A, problem.B)
     for _ in range(_BISECTIONS):
         run.check_time()
         middle = (low + high) / 2

@@ -52,6 +52,12 @@ def test_indefinite_matrices_are_shifted(A, convention):
     assert result.info["shift"] != 0 or convention == "eicp"
 
 
+def test_ruinous_fill_in_is_refused():
+    scattered = sp.random_array((60_000, 60_000), density=5e-5, rng=0)
+    with pytest.raises(eicp.InputError, match="keep it sparse"):
+        eicp.solve(scattered + scattered.T, method="sqp")
+
+
 def test_it_stalls_at_rounding_and_at_the_papers_stop():
     problem = gallery.definite_pair(20)
     rounding = eicp.solve(problem, method="sqp", tol=1e-30)
