@@ -1,0 +1,101 @@
+"""The compiled SPG against a vectorised NumPy one, its memory at order 10⁶, and its first compilation."""
+
+import os
+import subprocess
+import sys
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from threadpoolctl import threadpool_limits
+
+import eicp
+from eicp import gallery
+from eicp_models.types import Matrix
+from experiments.benchmarks.numpy_spg import numpy_spg
+from experiments.harness import Page, peak_memory, race
+
+PAPER_STOP = {"step_tol": 1e-6}
+TARGETS = {"pentadiagonal:1000": 8, "pentadiagonal:20000": 3}
+FIRST_SOLVE = "import eicp; assert eicp.solve(eicp.gallery.pentadiagonal(9), method='spg-log').success"
+
+
+def speed_line(name: str, method: str) -> list[object]:
+    A = gallery.scaled(gallery.build(name))
+    ours, plain = race(
+        lambda: eicp.solve(A, method=method, options=PAPER_STOP),
+        lambda: numpy_spg(A, logarithmic=method == "spg-log"),
+        budget=2.0,
+    )
+    each = [1e6 * timing.seconds / timing.result.iterations for timing in (ours, plain)]
+    iterations = f"{ours.result.iterations:,} / {plain.result.iterations:,}"
+    residuals = f"{ours.result.residual:.0e} / {eicp.residual(A, None, *plain.result[:2]):.0e}"
+    return [name, method, iterations, residuals, *each, each[1] / each[0], TARGETS.get(name)]
+
+
+def thread_line(n: int) -> list[object]:
+    problem = eicp.EiCP(gallery.gaussian(n))
+
+    def solve_on(threads: int) -> eicp.Result:
+        with threadpool_limits(threads):
+            return eicp.solve(problem, method="spg-rayleigh", max_iter=100)
+
+    one, two = race(lambda: solve_on(1), lambda: solve_on(2))
+    each = [1e6 * timing.seconds / timing.result.iterations for timing in (one, two)]
+    return [f"gaussian:{n}", *each, each[0] / each[1]]
+
+
+def memory_line(n: int, method: str) -> list[object]:
+    def prepare() -> Matrix:
+        eicp.solve(gallery.pentadiagonal(9), method=method)
+        return gallery.pentadiagonal(n)
+
+    def call(A: Matrix) -> int:
+        eicp.solve(A, method=method, max_iter=100)
+        return A.data.nbytes + A.indices.nbytes + A.indptr.nbytes
+
+    memory = peak_memory(call, prepare)
+    return [f"pentadiagonal:{n}", method, memory.result / 1e6, memory.added / 1e6, memory.added / (8 * n)]
+
+
+def first_and_second_run() -> list[float]:
+    seconds = []
+    with TemporaryDirectory() as cache:
+        for _ in range(2):
+            started = perf_counter()
+            subprocess.run(
+                [sys.executable, "-c", FIRST_SOLVE], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
+            )
+            seconds.append(perf_counter() - started)
+    return seconds
+
+
+def main() -> None:
+    with Page("Speed and memory of SPG", tol=None) as page:
+        names = ["pentadiagonal:100"] if page.quick else [*TARGETS, "gaussian:1000", "five_point:100"]
+        page.heading("An iteration, against NumPy")
+        page.text(
+            "Both run the same algorithm to the paper's stop, ‖d‖₂ < 1e-6; pairs are ours / NumPy's. Our time is "
+            "that of the whole call, with its input checks and residuals. The baseline, "
+            "`experiments/benchmarks/numpy_spg.py`, has neither."
+        )
+        header = ["matrix", "method", "iterations", "residual", "µs, ours", "µs, NumPy", "times faster", "target"]
+        page.table(header, [speed_line(name, method) for name in names for method in ("spg-rayleigh", "spg-log")])
+
+        page.heading("Threads")
+        page.text("Dense products use the threads of BLAS. This table alone runs on two.")
+        lines = [thread_line(n) for n in ([200] if page.quick else [1000, 4000])]
+        page.table(["matrix", "µs an iteration, one thread", "two threads", "times faster"], lines)
+
+        page.heading("Memory")
+        page.text("The rise of the process's peak over 100 iterations, input checks and the result included.")
+        lines = [memory_line(10**4 if page.quick else 10**6, "spg-log")]
+        page.table(["matrix", "method", "matrix, MB", "added, MB", "added, in vectors"], lines)
+
+        if not page.quick:
+            page.heading("Compilation")
+            page.text("A new process that imports the library and solves a small problem with `spg-log`.")
+            page.table(["seconds, with an empty cache", "seconds, the next time"], [first_and_second_run()])
+
+
+if __name__ == "__main__":
+    main()
