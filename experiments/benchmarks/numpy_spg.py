@@ -34,7 +34,7 @@ def numpy_spg(
     """Run SPG on a scaled pair from the barycentre, until ‖d‖₂ < step_tol as in the paper."""
     x = np.full(A.shape[0], 1 / A.shape[0])
     Ax, Bx = A @ x, x if B is None else B @ x
-    xAx, xBx = x @ Ax, x @ Bx
+    xAx, xBx = float(x @ Ax), float(x @ Bx)
 
     def merit(a: float, b: float) -> float:
         return (math.log(b / a) if a > 0 else math.inf) if logarithmic else -a / b
@@ -51,7 +51,8 @@ def numpy_spg(
         if math.sqrt(dd) < step_tol:
             break
         Ad, Bd = A @ d, d if B is None else B @ d
-        dAx, dAd, dBx, dBd, dg = d @ Ax, d @ Ad, d @ Bx, dd if B is None else d @ Bd, d @ g
+        dAx, dAd, dBx, dg = d @ Ax, d @ Ad, float(d @ Bx), d @ g
+        dBd = float(dd if B is None else d @ Bd)
         step = 1.0
         if merit(xAx + 2 * dAx + dAd, xBx + 2 * dBx + dBd) > merit(xAx, xBx) + _ZETA * dg:
             step = _first_root(dAx * xBx - dBx * xAx, dAd * xBx - dBd * xAx, dAd * dBx - dBd * dAx)
@@ -59,7 +60,7 @@ def numpy_spg(
         Ax += Ad if step == 1 else step * Ad
         if B is not None:
             Bx += Bd if step == 1 else step * Bd
-        xAx, xBx = x @ Ax, x @ Bx
+        xAx, xBx = float(x @ Ax), float(x @ Bx)
         g = gradient()
         eta = _safeguarded(step * dd, d @ g - dg)
         iterations += 1

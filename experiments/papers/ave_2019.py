@@ -16,6 +16,7 @@ PAPER_TOL = 1e-6
 def random_line(n: int, count: int) -> list[object]:
     """Solve the equations one at a time: a hundred of order 1,000 are too large to hold for a campaign."""
     figures = []
+    eicp.solve_ave(gallery.ave_random(5), method="projected-bb")  # compiles before anything is timed
     for seed in range(count):
         equation, rng = gallery.ave_random(n, seed), np.random.default_rng([n, seed])
         u, v = np.abs(rng.random((2, n)) - rng.random((2, n)))
@@ -54,9 +55,7 @@ def main() -> None:
         header = ["order", "solved", "paper", "outer", "iterations", "seconds", "defect", "error"]
         page.table(header, [random_line(n, count) for n in orders])
         page.heading("Table 2: a substitute for Example 2")
-        page.text(
-            "The example's definition is garbled. Here a_ii = 4n, its neighbours are n, and the rest is 0.5."
-        )
+        page.text("Its definition is garbled. Here a_ii = 4n, its neighbours are n, and the rest is 0.5.")
         example_table(page, gallery.ave_dominant, orders)
         page.heading("Table 3: Example 3")
         page.text("The paper solves it at orders 200, 500 and 1,000.")

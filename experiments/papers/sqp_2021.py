@@ -1,5 +1,8 @@
 """Example 1 and Tables 1 to 3 of Lei, Zhu and Li (2021), with Ipopt in place of quadprog."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 import eicp
@@ -9,7 +12,7 @@ from eicp_models.problems.matrices import to_dense
 from eicp_models.types import Vector
 from experiments.harness import Page
 
-METHODS = {
+METHODS: dict[str, dict[str, Any]] = {
     "BAS": {"method": "bas"},
     "SQP(Q)": {"method": "sqp", "options": {"qp_solver": "ipopt"}},
     "SQP(J)": {"method": "sqp"},
@@ -46,7 +49,15 @@ def complementarity(pair: eicp.EiCP, row: Row) -> float | None:
 def pair_lines(page: Page, name: str, pair: eicp.EiCP, labels: list[str]) -> list[list[object]]:
     runs = page.compare({name: pair}, {label: METHODS[label] | {"x0": starting_vertex(pair)} for label in labels})
     return [
-        [name, row.method, row.status, row.eigenvalue, row.iterations, complementarity(pair, row), row.seconds]
+        [
+            name,
+            row.method,
+            row.status,
+            f"{row.eigenvalue or math.nan:.6f}",
+            row.iterations,
+            complementarity(pair, row),
+            row.seconds,
+        ]
         for row in runs
     ]
 

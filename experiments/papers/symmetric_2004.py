@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ PUBLISHED = {
     300: ("0, 0, 10", 451.8),
     400: ("0, 0, 10", 619.9),
 }
-ASCENTS = {
+ASCENTS: dict[str, dict[str, Any]] = {
     "ipopt-rayleigh": {"method": "ipopt-rayleigh"},
     "steepest-ascent, Armijo": {"method": "steepest-ascent"},
     "steepest-ascent, exact": {"method": "steepest-ascent", "options": {"line_search": "exact"}},
@@ -48,7 +49,8 @@ def mean(rows: Sequence[Row], name: str) -> float | None:
 def newton_line(page: Page, problems: dict[str, Matrix], n: int) -> list[object]:
     """Run from e₁, and again from random points on the problems that are left."""
     starts = [np.eye(n)[0], *np.random.default_rng(n).dirichlet(np.ones(n), RESTARTS)]
-    left, rounds = dict(problems), []
+    left = dict(problems)
+    rounds: list[list[Row]] = []
     while left and len(rounds) < len(starts):
         runs = page.compare(left, {"newton": {"method": "newton", "x0": starts[len(rounds)]}})
         rounds.append([row for row in runs if accepted(row)])

@@ -94,7 +94,7 @@ def _residual(monitor: Monitor, point: Iterate) -> float:
 
 
 @kernel
-def _worst_row(monitor: Monitor, point: Iterate, first: int, last: int, row_largest: float) -> float:
+def _worst_row(monitor: Monitor, point: Iterate, first: int | np.int64, last: int, row_largest: float) -> float:
     """Return the residual of some rows. An upper bound on the largest row gives a lower bound on it."""
     x, Ax, Bx, a_sums, b_sums, free = point.x, point.Ax, point.Bx, monitor.a_sums, monitor.b_sums, monitor.free
     eigenvalue, floor = point.now.eigenvalue, max(ROW_SCALE_FLOOR * row_largest, _TINY)

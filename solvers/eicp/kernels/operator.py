@@ -142,7 +142,7 @@ def _banded_product(
         if x[left] == 0.0 and _nonzeros(x, left, right) == 0:
             continue
         for k in range(len(places)):
-            offset = int(side) * (np.int64(places[k]) - n)
+            offset = int(side) * (int(np.int64(places[k])) - n)
             first, last = max(left, offset), min(right, n + offset)
             row, column = np.uint64(first - offset), np.uint64(first)
             entry = np.uint64(np.int64(starts[k]) + first - max(offset, 0))
@@ -151,7 +151,7 @@ def _banded_product(
 
 
 @kernel
-def _nonzeros(x: Vector, first: int, last: int) -> int:
+def _nonzeros(x: Vector, first: int | np.int64, last: int) -> int:
     count = 0
     for i in range(np.uint64(first), np.uint64(last)):
         count += x[i] != 0.0
