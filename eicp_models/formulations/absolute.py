@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 
 from eicp_models.formulations.algebra import times
-from eicp_models.formulations.base import for_each, indexed, new_model
+from eicp_models.formulations.base import indexed, new_model
+from eicp_models.formulations.checkpoints import checked
 from eicp_models.problems.ave import AVE, as_equation
 from eicp_models.problems.inputs import as_vector
 from eicp_models.problems.standard import unit_factor
@@ -53,8 +54,12 @@ def ave_mpcc(A: MatrixLike | AVE, b: Any = None, B: MatrixLike = None, *, x0: An
     Bu, Bv = times(factor * B, model.u.values()), times(factor * B, model.v.values())
     rhs = (factor * equation.b).tolist()
 
-    model.split = for_each(model, lambda i: model.x[i] == model.u[i] - model.v[i])
-    model.define_defect = for_each(model, lambda i: model.defect[i] == Ax[i] + Bu[i] + Bv[i] - rhs[i])
+    model.split = pyo.Constraint(model.indices)
+    for i in checked(model.indices):
+        model.split[i] = model.x[i] == model.u[i] - model.v[i]
+    model.define_defect = pyo.Constraint(model.indices)
+    for i in checked(model.indices):
+        model.define_defect[i] = model.defect[i] == Ax[i] + Bu[i] + Bv[i] - rhs[i]
     model.objective = pyo.Objective(
         expr=0.5 * pyo.sum_product(model.defect, model.defect) + model.penalty * pyo.sum_product(model.u, model.v)
     )

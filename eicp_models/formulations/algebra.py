@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
+from eicp_models.formulations.checkpoints import checked
 from eicp_models.limits import DENSE_ORDER
 from eicp_models.problems.matrices import symmetric_part
 from eicp_models.types import Matrix, Vector
@@ -31,11 +32,10 @@ def times(matrix: Matrix, x: Iterable[Expression]) -> list[Expression]:
     """Return the entries of Mx."""
     require_terms_fit(matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix), "The Pyomo model")
     rows, variables = sp.csr_array(matrix), list(x)
+    coefficients, factors = rows.data.tolist(), [variables[j] for j in rows.indices.tolist()]
     # Overloaded operators, and the collector's passes over the new nodes, would take several times as long.
     with PauseGC():
-        factors = zip(rows.data.tolist(), map(variables.__getitem__, rows.indices.tolist()), strict=True)
-        terms = list(map(MonomialTermExpression, factors))
-    return [LinearExpression(terms[a:b]) if b > a else 0.0 for a, b in pairwise(rows.indptr.tolist())]
+        return [_linear(coefficients[a:b], factors[a:b]) for a, b in checked(pairwise(rows.indptr.tolist()))]
 
 
 def dot(vector: Vector, x: Iterable[Expression]) -> Expression:
@@ -48,4 +48,9 @@ def quadratic_form(matrix: Matrix, x: Iterable[Expression]) -> Expression:
     symmetric, variables = symmetric_part(matrix), list(x)
     triangle = sp.triu if sp.issparse(symmetric) else np.triu
     rows = times(triangle(symmetric) + triangle(symmetric, 1), variables)
-    return SumExpression([x_i * row for x_i, row in zip(variables, rows, strict=True)])
+    return SumExpression([x_i * row for x_i, row in checked(zip(variables, rows, strict=True))])
+
+
+def _linear(coefficients: list[float], variables: list[Expression]) -> Expression:
+    terms = list(map(MonomialTermExpression, zip(coefficients, variables, strict=True)))
+    return LinearExpression(terms) if terms else 0.0

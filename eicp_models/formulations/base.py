@@ -1,6 +1,5 @@
 """What the builders share: the problem behind a model, and the start."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -45,11 +44,6 @@ def new_model(name: str, problem: EiCP | AVE) -> pyo.ConcreteModel:
 def problem_of(model: pyo.ConcreteModel) -> EiCP | AVE | None:
     """Return the problem that a model, or a clone of it, was built for."""
     return getattr(model, "_eicp_problem", None)
-
-
-def for_each(model: pyo.ConcreteModel, relation: Callable[[int], Any]) -> pyo.Constraint:
-    """Return a constraint for each index. Unlike one made from a rule, it can be pickled."""
-    return pyo.Constraint(model.indices, rule={i: relation(i) for i in model.indices})
 
 
 def indexed(vector: Vector) -> dict[int, float]:

@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 
 from eicp_models.errors import InputError
 from eicp_models.formulations.algebra import dot, times
-from eicp_models.formulations.base import for_each, indexed, new_model, own_problem, refuse_mixed, starting_point
+from eicp_models.formulations.base import indexed, new_model, own_problem, refuse_mixed, starting_point
+from eicp_models.formulations.checkpoints import checked
 from eicp_models.problems.eicp import EiCP
 from eicp_models.problems.inputs import as_square_matrix, as_vector
 from eicp_models.types import Convention, MatrixLike
@@ -53,9 +54,13 @@ def gap(
     Ax, Bx = times(form.A, model.x.values()), times(form.B, model.x.values())
 
     model.normalization = pyo.Constraint(expr=pyo.quicksum(model.x.values()) == 1)
-    model.define_w = for_each(model, lambda i: model.w[i] == model.quotient * Bx[i] - Ax[i])
+    model.define_w = pyo.Constraint(model.indices)
+    for i in checked(model.indices):
+        model.define_w[i] = model.w[i] == model.quotient * Bx[i] - Ax[i]
     model.orthogonality = pyo.Constraint(expr=pyo.sum_product(model.x, model.w) == 0)
-    model.within_gap = for_each(model, lambda i: model.w[i] + model.gap >= 0)
+    model.within_gap = pyo.Constraint(model.indices)
+    for i in checked(model.indices):
+        model.within_gap[i] = model.w[i] + model.gap >= 0
     model.objective = pyo.Objective(expr=model.gap)
     model.eigenvalue = pyo.Expression(expr=form.to_caller(1.0) * model.quotient)
     return model
@@ -109,6 +114,8 @@ def mlcp_node(M: MatrixLike, q: Any = None, *, rank_one: tuple[Any, Any] | None 
     model.w = pyo.Var(model.indices, bounds=(0.0, None), initialize=indexed(at_start - at_start.min()))
 
     model.normalization = pyo.Constraint(expr=pyo.quicksum(model.x.values()) == 1)
-    model.define_w = for_each(model, lambda i: model.w[i] == affine[i] - model.multiplier)
+    model.define_w = pyo.Constraint(model.indices)
+    for i in checked(model.indices):
+        model.define_w[i] = model.w[i] == affine[i] - model.multiplier
     model.objective = pyo.Objective(expr=pyo.sum_product(model.x, model.w))
     return model

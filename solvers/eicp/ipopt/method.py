@@ -1,6 +1,7 @@
 """What the methods on Pyomo models share: their options, and a solver that reports to a `Run`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from eicp.ipopt.program import Program
 from eicp.ipopt.session import Iterate, import_cyipopt, run_ipopt
 from eicp_models import AVE, EiCP
 from eicp_models.formulations.base import values
+from eicp_models.formulations.checkpoints import checking
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,14 @@ class SolverOptions(MethodOptions):
             import_cyipopt()
         else:
             find_solver(self.solver)
+
+
+@contextmanager
+def building(run: Run) -> Iterator[None]:
+    """Count the building or reading of a model as set-up, and hold it to the time limit."""
+    with run.setup(), checking(run.check_time):
+        yield
+    run.check_time()
 
 
 def simplex_settings(n: int) -> dict[str, Any]:
@@ -52,28 +62,31 @@ def solve_formulation(build: Callable[..., pyo.ConcreteModel], options: SolverOp
     start = run.start()
     if run.step(start, count=0):
         return Status.SOLVED
-    with run.setup():
+    with building(run):
         model = build(run.problem, x0=start)
     # ln b − ln a is unbounded where a and b stray from their definitions, so the filter is kept tight.
-    return follow(model, options, judged_settings(run.problem, run.tol) | {"theta_max_fact": 1.0}, run)
+    return follow(model, options, judged_settings(run.problem, run.tol) | {"theta_max_fact": 1.0}, run, run.step)
 
 
 def follow(
-    model: pyo.ConcreteModel, options: SolverOptions, settings: Mapping[str, Any], run: Run, unit: float = 1.0
+    model: pyo.ConcreteModel,
+    options: SolverOptions,
+    settings: Mapping[str, Any],
+    run: Run,
+    step: Callable[..., bool],
 ) -> Status:
-    """Solve a model, and give `unit` times each iterate's `model.x` to the run. `settings` are for Ipopt."""
-    run.check_time()
+    """Solve a model, and report each `model.x` to `step`, which acts as `run.step`. `settings` are for Ipopt."""
     if options.solver is not None:
         ending = run_external(model, options.solver, options.solver_options, run.seconds_left)
-        solved = run.step(unit * values(model.x))
+        solved = step(values(model.x))
     else:
-        with run.setup():
+        with building(run):
             program = Program(model)
         columns, solved = program.columns_of(model.x), False
 
         def watch(iterate: Iterate) -> bool:
             nonlocal solved
-            solved = run.step(unit * program.pick(columns, iterate.x), count=min(iterate.number, 1))
+            solved = step(program.pick(columns, iterate.x), count=min(iterate.number, 1))
             return solved
 
         ending = run_ipopt(program, {**settings, **options.solver_options}, watch)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from eicp.algorithms.absolute.credible import is_credible
 from eicp.core.options import check_number
 from eicp.core.result import Status
 from eicp.ipopt.external import run_external
@@ -85,8 +86,8 @@ def solve_model(
     >>> import eicp_models
     >>> model = eicp_models.rayleigh([[2, 1], [1, 2]])
     >>> model.cap = pyo.Constraint(expr=model.x[0] <= 0.25)
-    >>> result = solve_model(model)  # doctest: +SKIP
-    >>> result.converged, result.success, round(result.eigenvalue, 6)  # doctest: +SKIP
+    >>> result = solve_model(model)
+    >>> result.converged, result.success, round(result.eigenvalue, 6)
     (True, False, 2.6)
     """
     started = perf_counter()
@@ -155,7 +156,10 @@ def _verdict(model: pyo.ConcreteModel, ending: Ending, tol: float) -> dict[str, 
     problem, status, message = problem_of(model), ending.status, ending.message
     measured = {} if problem is None else _measure(problem, values(model.x))
     converged = status is Status.SOLVED
-    if converged and measured.get("residual", 0.0) > tol:
+    if converged and isinstance(problem, AVE) and not is_credible(problem, measured["x"], tol):
+        status = Status.STALLED
+        message += " Its x is so large that the residual says nothing; the equation may have no solution."
+    elif converged and measured.get("residual", 0.0) > tol:
         status = Status.STALLED
         message += (
             f" Its residual in the {type(problem).__name__} itself is {measured['residual']:.1e}, above tol;"

@@ -10,6 +10,7 @@ from pyomo.core.expr import LinearExpression, NegationExpression, ProductExpress
 from pyomo.repn import generate_standard_repn
 
 from eicp_models.formulations.algebra import Expression
+from eicp_models.formulations.checkpoints import checked
 from eicp_models.types import Indices, Mask, Vector
 
 # The column that always holds 1, so that constant and linear terms are products of two columns too.
@@ -50,9 +51,9 @@ class Quadratic:
         given, signs = list(repn.quadratic_coefs), [np.ones(len(repn.quadratic_coefs))]
         parts = [(1.0, ONE, repn)] + [
             (sign, columns.of([variable])[0], generate_standard_repn(row, compute_values=False))
-            for sign, variable, row in rows
+            for sign, variable, row in checked(rows)
         ]
-        for sign, column, part in parts:
+        for sign, column, part in checked(parts):
             first.append(np.append(columns.of(part.linear_vars), ONE))
             second.append(np.full(len(first[-1]), column))
             signs.append(np.full(len(first[-1]), sign))

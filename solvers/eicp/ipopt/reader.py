@@ -12,6 +12,7 @@ from eicp.ipopt.nonlinear import Nonlinear, additive_terms
 from eicp.ipopt.quadratics import Columns, Quadratic
 from eicp_models import InputError
 from eicp_models.formulations.algebra import Expression
+from eicp_models.formulations.checkpoints import checked
 
 # Other active components, such as disjuncts or SOS constraints, restrict a model in ways that Ipopt cannot see.
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
@@ -45,11 +46,11 @@ class Reader:
         self._named = named
         stale = [
             (component, component.expr if component.ctype is pyo.Objective else component.body)
-            for component in components
+            for component in checked(components)
             if (known := self._functions.get(id(component))) is None or known.source is not component.expr
         ]
         with _unfixed(variables), PauseGC():
-            for component, body in stale:
+            for component, body in checked(stale):
                 self._functions[id(component)] = self._function(component, body)
         return [self._functions[id(component)] for component in components]
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from eicp.core.run import Run
 from eicp.ipopt.external import run_external
-from eicp.ipopt.method import SolverOptions, simplex_settings
+from eicp.ipopt.method import SolverOptions, building, simplex_settings
 from eicp.ipopt.program import Program
 from eicp.ipopt.session import Iterate, run_ipopt
 from eicp.mlcp.problem import MLCP, Node, Point
@@ -27,7 +27,7 @@ class NodeProgram:
 
     def __init__(self, problem: MLCP, options: SolverOptions, run: Run) -> None:
         self._problem, self._options, self._run = problem, options, run
-        with run.setup():
+        with building(run):
             self._model = mlcp_node(problem.M, rank_one=(problem.u, problem.v))
 
     def __call__(self, node: Node, start: Vector) -> Point:
@@ -40,7 +40,7 @@ class NodeProgram:
         if options.solver is not None:
             run_external(model, options.solver, options.solver_options, run.seconds_left)
         else:
-            with run.setup():
+            with building(run):
                 program = Program(model)
             settings = simplex_settings(self._problem.n) | _SETTINGS | options.solver_options
             run_ipopt(program, settings, partial(self._far_enough, program))

@@ -6,16 +6,16 @@ takes the place of its projected gradients. The paper gives no values for ρ₁ 
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from eicp.algorithms.absolute.credible import credible_start, report
 from eicp.core.options import option
 from eicp.core.result import Status
 from eicp.core.run import Run
-from eicp.ipopt.method import SolverOptions, follow, judged_settings
+from eicp.ipopt.method import SolverOptions, building, follow, judged_settings
 from eicp_models import AVE
 from eicp_models.formulations import ave_mpcc
 from eicp_models.problems.matrices import largest_entry
 from eicp_models.problems.standard import unit_factor
+from eicp_models.types import Vector
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,21 @@ def solve(problem: AVE, options: Options, run: Run) -> Status:
     """Minimise ½‖Ax + B(u + v) − b‖² + ρ uᵀv over u, v ≥ 0, for growing ρ."""
     options.require_solver()
     run.info["outer_iterations"] = 0
-    start = run.start()
-    if run.step(start, count=0):
+    start = credible_start(problem, run)
+    if report(problem, run, start, count=0):
         return Status.SOLVED
     # The equation is homogeneous in (x, b), and Ipopt wants variables near 1.
     size = max(largest_entry(problem.A), 1.0 if problem.B is None else largest_entry(problem.B)) or 1.0
-    unit = 1 / unit_factor(np.abs(problem.b) / size if problem.b.any() else start)
-    with run.setup():
+    unit = 1 / unit_factor(problem.b / size)
+    with building(run):
         model = ave_mpcc(AVE(problem.A, problem.b / unit, problem.B, copy=False), x0=start / unit)
+
+    def step(x: Vector, count: int = 1) -> bool:
+        return report(problem, run, unit * x, count)
+
     status = Status.STALLED
     while status is Status.STALLED and run.info["outer_iterations"] < options.max_outer:
         model.penalty = run.info["rho"] = options.rho * options.beta ** run.info["outer_iterations"]
         run.info["outer_iterations"] += 1
-        status = follow(model, options, judged_settings(problem, run.tol), run, unit)
+        status = follow(model, options, judged_settings(problem, run.tol), run, step)
     return status

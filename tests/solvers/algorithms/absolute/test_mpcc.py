@@ -3,6 +3,7 @@ import pytest
 import scipy.sparse as sp
 
 import eicp
+import eicp_models
 from eicp import gallery
 
 pytestmark = pytest.mark.ipopt
@@ -31,3 +32,9 @@ def test_an_equation_without_solution_stalls_after_raising_the_penalty():
     result = eicp.solve_ave([[0.5]], [1.0], method="ipopt-mpcc", options={"rho": 1, "beta": 2, "max_outer": 3})
     assert result.status == "stalled"
     assert result.info == {"outer_iterations": 3, "rho": 4.0}
+
+
+@pytest.mark.parametrize("x0", [None, [1e12]])
+def test_a_huge_x_does_not_pass_for_a_solution(x0):
+    assert not eicp.solve_ave([[1.0]], [1.0], method="ipopt-mpcc", x0=x0).success
+    assert not eicp.solve_model(eicp_models.ave_mpcc([[1.0]], [1.0], x0=x0)).success

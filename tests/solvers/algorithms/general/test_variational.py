@@ -69,8 +69,8 @@ def test_the_hybrid_keeps_a_sparse_problem_sparse(monkeypatch):
     monkeypatch.setenv("EICP_MAX_DENSE_ORDER", "250")
     A = sp.lil_array(sp.random_array((300, 300), density=0.005, rng=0))
     A[:, 0] = 3.0
-    result = eicp.solve(A, method="hybrid", tol=1e-10)
-    assert result.success and result.info["mjn_iterations"] > 0
+    result = eicp.solve(A, method="hybrid", tol=1e-13)
+    assert result.success and result.info["mjn_iterations"] == result.info["nodes"] > 0
 
 
 def test_another_solver_takes_the_nodes():

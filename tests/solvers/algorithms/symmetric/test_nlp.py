@@ -4,6 +4,8 @@ import scipy.linalg
 
 import eicp
 from eicp import gallery
+from eicp.core.run import Run
+from eicp_models.formulations import algebra
 
 pytestmark = pytest.mark.ipopt
 METHODS = ["ipopt-rayleigh", "ipopt-log", "ipopt-quadratic"]
@@ -40,3 +42,11 @@ def test_the_mixed_example_of_the_2004_paper():
 def test_a_tolerance_out_of_reach_ends_as_stalled():
     result = eicp.solve(gallery.fathy(10), method="ipopt-log", tol=1e-30)
     assert result.status == "stalled" and result.residual < 1e-13 and result.iterations < 200
+
+
+def test_the_time_limit_ends_the_building_of_a_model(monkeypatch):
+    rows, linear = [], algebra._linear
+    monkeypatch.setattr(algebra, "_linear", lambda *row: rows.append(row) or linear(*row))
+    monkeypatch.setattr(Run, "seconds_left", property(lambda _: 5 - len(rows)))
+    assert eicp.solve(gallery.fathy(50), method="ipopt-log").status == "time_limit"
+    assert len(rows) == 5
