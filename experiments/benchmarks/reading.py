@@ -43,7 +43,7 @@ def main() -> None:
             for description, matrix, symmetry in _files(entries):
                 scipy.io.mmwrite(path, matrix, symmetry=symmetry)
                 readers = partial(eicp.read_matrix, path), partial(scipy.io.mmread, path, spmatrix=False)
-                ours, theirs = race(*readers, budget=10.0)
+                ours, theirs = race(*readers, budget=6.0)
                 if not _same(ours.result, theirs.result):
                     raise RuntimeError(f"The readers disagree on the {description} file.")
                 megabytes = f"{path.stat().st_size / 1e6:.0f}"

@@ -8,7 +8,7 @@ from itertools import islice
 from eicp_models.errors import InputError
 from eicp_models.readers.faults import LineError
 from eicp_models.readers.settings import Settings
-from eicp_models.readers.source import filled_lines
+from eicp_models.readers.source import filled_lines, line_at
 from eicp_models.readers.text.cells import SPREADSHEET_ERROR, Cell, Row, is_number
 from eicp_models.readers.text.grid import Table, Tail, find_table
 from eicp_models.readers.text.numbers import PLAIN_NUMBER, read_plain, require_whole_last_number
@@ -20,6 +20,7 @@ _DECLARED_SEPARATOR = re.compile(r'(?i)"?sep=(.)"?\s*')
 _QUOTED = re.compile(r'"[^"]*"')
 _BLANKS_BETWEEN_NUMBERS = re.compile(r"[0-9.] +[-+]?[.]?[0-9]")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|([^ \t\f\v]+)')
+_COMMON_FACTOR = re.compile(rb"(?m)^[ \t]*[0-9.]+e[+-][0-9]+ +\* *$")
 _ELEMENT_MATRICES = re.compile(rb"(?im)^\*(USER ELEMENT|\* *ELEMENT NUMBER)")
 
 
@@ -27,6 +28,10 @@ def parse(text: bytes, settings: Settings) -> Table:
     """Return the numbers of a table in text."""
     if _ELEMENT_MATRICES.search(text, 0, 4096):
         raise InputError("these are Abaqus's elemental matrices; export the assembled one with *MATRIX OUTPUT.")
+    if scale := _COMMON_FACTOR.search(text, 0, 4096):  # it would pass for a title
+        raise LineError(
+            line_at(text, scale.end()), "this is MATLAB's rounded display with a common factor; use writematrix."
+        )
     require_whole_last_number(text)
     lines = _uncommented(text, 0)
     head = list(islice(lines, _HEAD_LINES))

@@ -63,7 +63,7 @@ class Table:
 
 def counts_up(labels: Vector, starts: tuple[int, ...] = (0, 1)) -> bool:
     """Tell whether numbers run 0, 1, 2, … or 1, 2, 3, …"""
-    return len(labels) > 0 and labels[0] in starts and bool(np.all(np.diff(labels) == 1))
+    return any(np.array_equal(labels, start + np.arange(len(labels))) for start in starts)
 
 
 def find_table(rows: list[Row], tail: Tail | None, settings: Settings, *, point_is_usual: bool) -> Table:

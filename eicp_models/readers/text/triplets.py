@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from eicp_models.readers.assembly import as_positions, from_entries, lone_triangle, mirrored, require_size
 from eicp_models.readers.faults import LineError
-from eicp_models.readers.settings import Settings, remedy
+from eicp_models.readers.settings import Layout, Settings, remedy
 from eicp_models.readers.text.grid import Table, counts_up
 from eicp_models.readers.variables import Variable, dimensions
 from eicp_models.types import Vector
@@ -44,21 +44,24 @@ def interpret(table: Table, settings: Settings, *, calculix: bool = False) -> Va
     return _from_triplets(table, settings, calculix)
 
 
-def _infer_layout(table: Table) -> str:
+def _infer_layout(table: Table) -> Layout:
+    """Weigh two kinds of evidence: what the leading numbers are, and how they are written."""
     height, width = table.values.shape
     if table.note or height == 1 or (positions := _positions(table.values)) is None:
         return "table"
-    declared = _has_size_line(table)
-    listed = declared and table.values[0, 2] == height - 1
-    likely = listed or _are_likely_entries(*(indices[int(declared) :] for indices in positions))
-    written_as_entries = table.whole[:, :-1].all() and not table.whole[int(declared) :, -1].any()
-    if height == width or height < width == 3:
+    first = int(_has_size_line(table))
+    counted = first and table.values[0, 2] == height - 1
+    likely = counted or _are_likely_entries(*(indices[first:] for indices in positions))
+    whole_indices = table.whole[:, :-1].all()
+    written_as_entries = whole_indices and not table.whole[first:, -1].any()
+    if height == width or (height, width) == (2, 3):  # a small matrix, or one that lost a line
         return _refuse_layout(table) if likely and written_as_entries else "table"
     if _without_bare_labels(table) is not table and not written_as_entries:
-        return _refuse_layout(table) if likely and table.whole[:, :-1].all() else "table"
-    if (likely and height > width) or ((likely or declared) and written_as_entries):
+        return _refuse_layout(table) if likely and whole_indices else "table"
+    if (likely and height > width) or (written_as_entries and (likely or first)):
         return "triplets"
-    return "table" if width == 5 and (height < width or not written_as_entries) else _refuse_layout(table)
+    # Triplets of a matrix with empty rows look like any three columns of whole numbers.
+    return _refuse_layout(table) if width == 3 or (written_as_entries and height > width) else "table"
 
 
 def _are_likely_entries(rows: Vector, columns: Vector) -> bool:

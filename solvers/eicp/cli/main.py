@@ -1,6 +1,8 @@
 """The entry point: pick a command, run it, and turn every expected failure into one message."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import re
@@ -33,6 +35,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0 solved, 1 not solved, 2 bad input."""
+    if argv is None:  # the process is ours
+        _collect_less_garbage()
     _tolerate_narrow_encodings()
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
@@ -82,6 +86,12 @@ def _parse(words: list[str]) -> argparse.Namespace:
 def _refuse(message: str) -> int:
     note("error: " + re.sub(r"\s*\n\s*", " ", message))
     return BAD_INPUT
+
+
+def _collect_less_garbage() -> None:
+    """Keep the collector from scanning Numba's many objects, at import and at exit: a quarter of a small solve."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def _tolerate_narrow_encodings() -> None:

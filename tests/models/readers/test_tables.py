@@ -83,6 +83,7 @@ REFUSED = {
     "1,2\n1e999,4\n": "line 2: .*not finite",
     "1,2\n3+1i,4\n": "line 2: .*complex",
     " (1.0e+00+2.0e+00j) (1+0j)\n 1 2\n": "line 1: .*complex",
+    "A =\n\n   1.0e+03 *\n\n 1.5 2\n 3 4\n": "line 3: .*common factor",
     "1,2\n1_0,4\n": "line 2: .*'1_0'",
     "1,2\n(3),4\n": "line 2: .*not a number",
     "1,2\n3,4\nEnd of the table\n": "line 3: text follows",
