@@ -30,7 +30,7 @@ def require_terms_fit(count: int, what: str) -> None:
 
 def times(matrix: Matrix, x: Iterable[Expression]) -> list[Expression]:
     """Return the entries of Mx."""
-    require_terms_fit(matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix), "The Pyomo model")
+    require_terms_fit(matrix.nnz if sp.issparse(matrix) else int(np.count_nonzero(matrix)), "The Pyomo model")
     rows, variables = sp.csr_array(matrix), list(x)
     coefficients, factors = rows.data.tolist(), [variables[j] for j in rows.indices.tolist()]
     # Overloaded operators, and the collector's passes over the new nodes, would take several times as long.
