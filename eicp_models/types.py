@@ -5,7 +5,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Vector: TypeAlias = NDArray[np.float64]
+# Always float64. NumPy's stubs would take the dot product of two such arrays for an array.
+Vector: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 # A float64 ndarray or CSR array. SciPy ships no type information for the second.

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from eicp.core.registry import REGISTRY
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -16,6 +18,14 @@ def skip_outside_ci(reason):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ipopt") and find_spec("cyipopt") is None:
         skip_outside_ci("cyipopt is not installed")
+
+
+@pytest.fixture(autouse=True)
+def restore_registry():
+    """Forget the methods that a test registers."""
+    methods = list(REGISTRY)
+    yield
+    REGISTRY[:] = methods
 
 
 @pytest.fixture(scope="session")

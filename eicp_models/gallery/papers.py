@@ -15,7 +15,10 @@ from eicp_models.types import Matrix, MatrixLike
 def scaled(matrix: MatrixLike) -> Matrix:
     """Divide a matrix by its largest absolute entry, as the papers do before they solve."""
     matrix = as_square_matrix(matrix, "matrix")
-    return matrix / (largest_entry(matrix) or 1.0)
+    largest = largest_entry(matrix) or 1.0
+    if sp.issparse(matrix):  # SciPy would multiply by the reciprocal, and miss 1 by a rounding
+        return sp.csr_array((matrix.data / largest, matrix.indices, matrix.indptr), matrix.shape, copy=True)
+    return matrix / largest
 
 
 def toeplitz_band(n: int, stencil: dict[int, float]) -> Matrix:

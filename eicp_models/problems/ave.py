@@ -7,7 +7,7 @@ import numpy as np
 
 from eicp_models.errors import InputError
 from eicp_models.problems.inputs import as_second_matrix, as_square_matrix, as_vector
-from eicp_models.problems.matrices import absolute_row_sums
+from eicp_models.problems.matrices import absolute_row_sums, product
 from eicp_models.types import Matrix, MatrixLike, Vector
 
 
@@ -38,7 +38,7 @@ class AVE:
 
     def defect(self, x: Vector) -> Vector:
         """Return Ax + B|x| − b."""
-        return self.A @ x + (-np.abs(x) if self.B is None else self.B @ np.abs(x)) - self.b
+        return product(self.A, x) + (-np.abs(x) if self.B is None else product(self.B, np.abs(x))) - self.b
 
     def residual(self, x: Any) -> float:
         """Return ‖Ax + B|x| − b‖∞ / ((‖A‖∞ + ‖B‖∞)‖x‖∞ + ‖b‖∞), or ∞ if that is not finite."""

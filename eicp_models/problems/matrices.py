@@ -47,6 +47,12 @@ def is_diagonal(matrix: Matrix) -> bool:
     return bool(entries == np.count_nonzero(matrix.diagonal()))
 
 
+def is_nonnegative_off_diagonal(matrix: Matrix) -> bool:
+    """Tell whether every negative entry lies on the diagonal."""
+    entries = matrix.data if sp.issparse(matrix) else matrix
+    return bool(np.count_nonzero(entries < 0) == np.count_nonzero(matrix.diagonal() < 0))
+
+
 def is_symmetric(matrix: Matrix, row_sums: Vector) -> bool:
     """Tell from the values whether the matrix equals its transpose up to rounding."""
     allowed = _SYMMETRY_TOLERANCE * np.maximum(row_sums, ROW_SCALE_FLOOR * row_sums.max())

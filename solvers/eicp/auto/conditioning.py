@@ -48,11 +48,12 @@ def assess(system: System, point: Point, symmetric: bool) -> Assessment:
         return Assessment(point, None)
     Bx, scale = point.Bx[support], point.scale[support]
     y = point.x[support]
-    if len(support) > 1:
-        factor = face.lu(point.eigenvalue + 16 * point.noise + 1e-100, EPSILON * scale)
-        for _ in range(3 if factor else 0):
-            y = factor.solve_transposed(product(face.B.T, y))  # type: ignore[union-attr]
+    doubt = np.abs(point.w[support]) + EPSILON * scale
+    errors = [np.abs(y) @ doubt / abs(y @ Bx)]
+    if len(support) > 1 and (factor := face.lu(point.eigenvalue + 16 * point.noise + 1e-100, EPSILON * scale)):
+        for _ in range(2):  # near a defective eigenvalue the first step is the good one
+            y = factor.solve_transposed(product(face.B.T, y))
             y /= np.abs(y).max()
-    error = float(np.abs(y) @ (np.abs(point.w[support]) + EPSILON * scale) / abs(y @ Bx))
-    largest = point.noise / EPSILON  # an error beyond the size of the matrices says no more
-    return Assessment(point, error if error <= largest else largest)
+            errors.append(np.abs(y) @ doubt / abs(y @ Bx))
+    # An error beyond the size of the matrices, or an overflow, says no more than that size.
+    return Assessment(point, float(np.fmin(np.max(errors), point.noise / EPSILON)))

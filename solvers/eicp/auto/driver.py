@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 from eicp.auto.asymmetric import solve_asymmetric
 from eicp.auto.conditioning import Assessment, assess
-from eicp.auto.polish import with_exact_zeros
 from eicp.auto.symmetric import solve_symmetric
 from eicp.auto.system import ROUNDING, System
 from eicp.core.options import MethodOptions
@@ -29,7 +28,10 @@ def solve(problem: StandardForm, options: Options, run: Run) -> Status:
     run.info.update(stages={}, factorizations=0)
     try:
         run.check_limits()
-        answer = _symmetric(system) if problem.symmetric else solve_asymmetric(system, run.x0)
+        if problem.symmetric:
+            answer: Assessment | Status = assess(system, solve_symmetric(system, run.x0), symmetric=True)
+        else:
+            answer = solve_asymmetric(system, run.x0)
     except Halt:
         if run.solved:
             run.notes.append("It ended before λ was refined and checked, so λ may be inexact or a saddle point.")
@@ -44,8 +46,3 @@ def solve(problem: StandardForm, options: Options, run: Run) -> Status:
     elif not system.pencil.affordable:
         run.notes.append("Fill-in rules out factorizing this matrix, so only the first-order stages ran in full.")
     return Status.STALLED
-
-
-def _symmetric(system: System) -> Assessment:
-    point = solve_symmetric(system, system.start(system.run.start()))
-    return assess(system, with_exact_zeros(system, point), symmetric=True)

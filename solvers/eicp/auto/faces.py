@@ -9,6 +9,8 @@ from eicp_models.types import Indices, Vector
 
 _MOST_ROUNDS = 30
 _GROWTH = 16
+_MOST_PRUNINGS = 12
+_NEGLIGIBLE = 1e-3 * EPSILON
 
 
 def climb_faces(system: System, point: Point, setbacks: int) -> tuple[Point, Point | None]:
@@ -25,17 +27,43 @@ def climb_faces(system: System, point: Point, setbacks: int) -> tuple[Point, Poi
             break
         mode = top_mode(face, point.x[indices], _first_gap(point, indices) if gap is None else gap)
         target = system.extended(mode.x, indices)
-        clean = mode.x[face.constrained].min(initial=0.0) > -1e-9
+        clean = _is_in_cone(face, mode)
         before, point = point, advance(system, point, target)
         system.report("faces", point.x)
         if not clean:
             setbacks, rejected = setbacks - 1, system.evaluate(target)
         if point.exact or point is before or not setbacks:
             break
-        added = len(indices) - np.count_nonzero(system.free | (before.x > 0))
+        added = len(indices) - int(np.count_nonzero(system.free | (before.x > 0)))
         reach = _GROWTH * max(added, 1) if clean else 0
         gap = 2 * max(mode.eigenvalue - before.eigenvalue, point.noise) if clean else None
     return point, rejected
+
+
+def pruned_mode(system: System, point: Point, mode: Point) -> Point:
+    """Drop a mode's negative entries and solve on the rest, until it is in the cone; keep that if it is higher.
+
+    This jumps where projected steps gain nothing, because the mode is negative just where x is near zero.
+    """
+    best = point
+    for x in (mode.x, -mode.x):
+        for _ in range(_MOST_PRUNINGS):
+            indices = np.flatnonzero(system.free | (x > _NEGLIGIBLE))
+            if not len(indices):
+                break
+            face = system.restricted(indices)
+            top = top_mode(face, face.start(x[indices]), mode.eigenvalue - point.eigenvalue)
+            x = system.extended(top.x, indices)
+            if top.eigenvalue <= best.eigenvalue:  # smaller faces are lower still
+                break
+            if _is_in_cone(face, top):
+                best = max(best, system.evaluate(_tidied(system, x)), key=lambda higher: higher.eigenvalue)
+                break
+    return best
+
+
+def _is_in_cone(face: System, mode: Point) -> bool:
+    return bool(mode.x[face.constrained].min(initial=0.0) > -1e-9)
 
 
 def advance(system: System, point: Point, target: Vector) -> Point:
@@ -62,7 +90,7 @@ def advance(system: System, point: Point, target: Vector) -> Point:
 
 def _tidied(system: System, x: Vector) -> Vector:
     """Project onto the cone, and drop the tails that rounding cannot tell from zero."""
-    return np.where(system.free | (x > 1e-3 * EPSILON), x, 0.0)
+    return np.where(system.free | (x > _NEGLIGIBLE), x, 0.0)
 
 
 def _next_face(system: System, point: Point, reach: int) -> Indices:

@@ -12,7 +12,7 @@ from eicp_models.types import Mask, Vector
 
 _FEWEST_STEPS, _MOST_STEPS = 24, 5000
 # A round of second-order steps costs this much however small the problem is.
-_OVERHEAD = 3e5
+_OVERHEAD = 1e6
 
 
 class FirstOrder:
@@ -51,21 +51,22 @@ class FirstOrder:
             steps -= batch
         return False
 
-    def converge(self, steps: int) -> Point:
-        """Go on for as long as so many steps gain a digit."""
-        at_rest, residual = self.advance(1), np.inf
-        while not at_rest and self.residual < 0.1 * residual:
+    def converge(self, gain: float = 10.0, fewest: int = _FEWEST_STEPS) -> Point:
+        """Go on for as long as the residual falls by `gain` in the time of a round of second-order steps."""
+        system = self._system
+        # The first stretch spares an easy problem even the planning of a factorization.
+        at_rest = self.advance(int(np.clip(_OVERHEAD / system.step_cost, _FEWEST_STEPS, 300)))
+        residual = np.inf
+        while not at_rest and self.residual < residual / gain:
             residual = self.residual
-            at_rest = self.advance(steps)
-        return self._system.evaluate(self._system.clipped(self.x))
+            steps = (2 * system.pencil.layout.cost + _OVERHEAD) / system.step_cost
+            at_rest = self.advance(int(max(min(steps, _MOST_STEPS), min(fewest, 10 * _MOST_STEPS))))
+        return system.evaluate(system.clipped(self.x))
 
 
-def stride(system: System) -> int:
-    """Return how many first-order steps cost about as much as a round of second-order ones."""
-    steps = (2 * system.pencil.layout.cost + _OVERHEAD) / system.step_cost
-    return int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
+def ascend(system: System, x: Vector, cycle: int = 0) -> Point:
+    """Climb the quotient by projected conjugate gradients, while that is the cheapest way up.
 
-
-def ascend(system: System, x: Vector) -> Point:
-    """Climb the quotient by projected conjugate gradients, while that is the cheapest way up."""
-    return FirstOrder("ascent", system, x).converge(stride(system))
+    Each `cycle` in which the second-order stages have failed to finish makes it more patient.
+    """
+    return FirstOrder("ascent", system, x).converge(fewest=_FEWEST_STEPS * 2 ** min(cycle, 20))

@@ -27,12 +27,11 @@ def go_through_interior(system: System, inside: Point, mode: Point) -> Point:
     """
     bound = system.constrained
     x, w = _start(system, inside, mode)
-    eigenvalue, shift = mode.eigenvalue, 0.0
-    point, x, w = _normalised(system, x, w, eigenvalue)
-    vanishing = np.zeros(system.n, dtype=bool)
+    point, x, w = _normalised(system, x, w, mode.eigenvalue)
+    shift, vanishing = 0.0, np.zeros(system.n, dtype=bool)
     for _ in range(_MOST_STEPS):
         gap = float(w @ x[bound])
-        if gap < 1e-4 * point.noise:
+        if not gap > 1e-4 * point.noise:
             break
         factor, shift = _convexified(system, point, system.extended(w / x[bound], bound), shift, gap)
         if factor is None:
@@ -96,7 +95,7 @@ def _start(system: System, inside: Point, mode: Point) -> tuple[Vector, Vector]:
 
 def _normalised(system: System, x: Vector, w: Vector, eigenvalue: float) -> tuple[Point, Vector, Vector]:
     point = system.evaluate(x, eigenvalue)
-    size = np.abs(x).max() * math.sqrt(point.x @ point.Bx)
+    size = np.abs(x).max() * np.sqrt(point.x @ point.Bx)
     return point, x / size, w / size
 
 
@@ -130,7 +129,7 @@ def _uphill_length(system: System, point: Point, x: Vector, dx: Vector, barrier:
     for _ in range(20):
         stretch = length**2 * dBd
         gain = (length * rise + length**2 * bend / 2) / (1 + stretch)
-        logs = np.log1p(length * change).sum() - len(change) / 2 * math.log1p(stretch)
+        logs = np.log1p(length * change).sum() - len(change) / 2 * np.log1p(stretch)
         if gain + barrier * logs > -1e-3 * point.noise:
             return length
         length /= 2

@@ -14,8 +14,8 @@ import numpy as np
 
 from eicp.auto.polish import finish_on_support
 from eicp.auto.system import EPSILON, Point, System
-from eicp.linalg import Factor, Pencil
-from eicp_models.problems.matrices import product, symmetric_part
+from eicp.linalg import Factor
+from eicp_models.problems.matrices import product
 from eicp_models.types import Vector
 
 _STEPS_PER_PATH = 3000
@@ -35,7 +35,11 @@ class _State(NamedTuple):
     barrier: float
 
     def moved(self, change: "_State", length: float = 1.0) -> "_State":
-        return _State(*(value + length * delta for value, delta in zip(self, change, strict=True)))
+        x, w, eigenvalue, barrier = change.scaled(length)
+        return _State(self.x + x, self.w + w, self.eigenvalue + eigenvalue, self.barrier + barrier)
+
+    def scaled(self, factor: float) -> "_State":
+        return _State(factor * self.x, factor * self.w, factor * self.eigenvalue, factor * self.barrier)
 
 
 def follow_path(system: System) -> Point | None:
@@ -87,7 +91,7 @@ class _Chart:
         sign = factor.determinant_sign()
         rates = sign * (self._normal @ self._along_barrier), sign * (self._normal @ self._along_eigenvalue)
         tangent = self._change(np.zeros(system.n), np.zeros_like(weights), *rates)
-        self.tangent = _State(*(part / math.sqrt(self._inner(tangent, tangent)) for part in tangent))
+        self.tangent = tangent.scaled(1 / np.sqrt(self._inner(tangent, tangent)))
 
     @classmethod
     def at(cls, system: System, weights: Vector, state: _State) -> "_Chart | None":
@@ -102,21 +106,18 @@ class _Chart:
         """Return to the path at right angles to the tangent; None if that does not converge."""
         system, bound, origin = self._system, self._system.constrained, self._state
         across = self._metric * self.tangent.x
-        conditions = np.array(
-            [[-row @ self._along_eigenvalue, row @ self._along_barrier] for row in (self._normal, across)]
-        )
-        conditions[1, 1] += self.tangent.barrier / origin.barrier**2
-        (a, b), (c, d) = conditions
+        # The changes in λ and μ follow from two conditions: the normalisation, and the right angle.
+        a, b = -self._normal @ self._along_eigenvalue, self._normal @ self._along_barrier
+        c, d = -across @ self._along_eigenvalue, across @ self._along_barrier
+        d += self.tangent.barrier / origin.barrier**2
+        inverse = np.array([[d, -b], [-c, a]]) / (a * d - b * c)
         last = np.inf
         for _ in range(_CORRECTIONS):
             excess = state.x[bound] * state.w - state.barrier * self._weights
             defect = state.eigenvalue * system.times_b(state.x) - product(system.A, state.x)
             defect[bound] += excess / origin.x[bound] - state.w
             dx = -self._factor.solve(defect)
-            first, second = -self._normal @ dx, -across @ dx
-            change = self._change(
-                dx, excess, *(np.array([d * first - b * second, a * second - c * first]) / (a * d - b * c))
-            )
+            change = self._change(dx, excess, *inverse @ [-self._normal @ dx, -across @ dx])
             state = state.moved(change)
             size = max(
                 np.abs(change.x[bound] / origin.x[bound]).max(), np.abs(change.x).max() / np.abs(origin.x).max()
@@ -124,7 +125,7 @@ class _Chart:
             if not (size < min(last, 2.0) and min(state.x[bound].min(), state.w.min(), state.barrier) > 0):
                 return None
             if size < _CORRECTED or size * size < 0.01 * last < np.inf:
-                mass = math.sqrt(state.x @ system.times_b(state.x))
+                mass = np.sqrt(state.x @ system.times_b(state.x))
                 return _State(state.x / mass, state.w / mass, state.eigenvalue, state.barrier / mass**2)
             last = size
         return None
@@ -136,9 +137,7 @@ class _Chart:
         return _State(dx, dw, eigenvalue, barrier)
 
     def _inner(self, one: _State, other: _State) -> float:
-        return (self._metric * one.x) @ other.x + (one.barrier / self._state.barrier) * (
-            other.barrier / self._state.barrier
-        )
+        return (self._metric * one.x) @ other.x + one.barrier * other.barrier / self._state.barrier**2
 
 
 def _predicted(
@@ -162,7 +161,8 @@ def _rounded(system: System, state: _State, tangent: _State) -> Point:
     """Zero each x_i that follows μ more closely than its w_i does (Tapia's indicator)."""
     bound = system.constrained
     following = tangent.x[bound] / state.x[bound] * (state.barrier / tangent.barrier) > 0.5
-    x = np.where(system.extended(following, bound) > 0, 0.0, state.x)
+    following &= not (following.all() and bound.all())
+    x = state.x * (1 - system.extended(following, bound))
     gap = state.x[bound] @ state.w
     point = system.evaluate(x if x.any() else state.x, state.eigenvalue - gap)
     return point._replace(w=system.extended(np.where(following, state.w, 0.0), bound))
@@ -191,10 +191,9 @@ def _first_point(system: System, weights: Vector) -> _State | None:
 
 
 def _definite_shift(system: System) -> float:
-    pencil = Pencil(symmetric_part(system.A), symmetric_part(system.B))
+    symmetric = system.symmetrised()
     unit = (system.a_row_sums.max() or 1.0) / system.b_row_sums.max()
     for shift in (1e-9 * unit, *(unit * 8.0**power for power in range(24))):
-        system.count_factorization()
-        if pencil.cholesky(shift):
+        if symmetric.cholesky(shift):
             break
     return 2 * shift

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from eicp.auto.conditioning import Assessment
 from eicp.auto.system import EPSILON, System
 from eicp.linalg import lu
+from eicp_models.problems.matrices import is_nonnegative_off_diagonal
 from eicp_models.types import Matrix, Vector
 
 _MOST_STEPS = 400
@@ -18,15 +19,13 @@ _MOST_STEPS = 400
 
 def has_perron_signs(system: System) -> bool:
     """Tell whether B is diagonal and definite and A is non-negative off its diagonal."""
-    if system.b_diagonal is None or system.b_diagonal.min() <= 0:
-        return False
-    entries = system.A.data if sp.issparse(system.A) else system.A
-    return np.count_nonzero(entries < 0) == np.count_nonzero(system.A.diagonal() < 0)
+    mass = system.b_diagonal
+    return mass is not None and mass.min() > 0 and is_nonnegative_off_diagonal(system.A)
 
 
 def perron_root(system: System) -> Assessment:
     """Alternate bisection, which is sure, with Noda's inverse iteration, which ends fast."""
-    matrix = sp.diags_array(1 / system.b_diagonal) @ system.A  # type: ignore[operator]
+    matrix = sp.diags_array(1 / system.B.diagonal()) @ system.A
     mantissas, exponents = np.ones(system.n), np.zeros(system.n, dtype=np.int32)
     lower, upper = -np.inf, np.inf
     boldness = 0.5

@@ -5,11 +5,12 @@ import numpy as np
 from eicp.auto.conditioning import assess
 from eicp.auto.system import EPSILON, ROUNDING, Point, System
 from eicp.core.run import Run
-from eicp.linalg import Factor
+from eicp.kernels.flood import balance_forces
 from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Indices, Vector
 
 _CHORD_STEPS = 12
+_WARM_STEPS = 300  # first-order steps that one factorization may cost
 
 
 def polish_best(problem: StandardForm, run: Run) -> None:
@@ -25,24 +26,36 @@ def polish_best(problem: StandardForm, run: Run) -> None:
         assess(system, point, problem.symmetric).record(problem, run)
 
 
+def from_warm_start(system: System, x: Vector, *, symmetric: bool) -> Point:
+    """Try Newton's method from a nearby problem's solution, unless factorizing on its support is dear."""
+    start = system.evaluate(x)
+    if start.exact:
+        return start
+    budget = _WARM_STEPS * system.step_cost
+    return finish_on_support(system, start, rounds=12, patience=3, budget=budget, symmetric=symmetric)
+
+
 def finish_on_support(
     system: System,
     point: Point,
     *,
     rounds: int = 30,
     patience: int = 5,
+    budget: float = np.inf,
     symmetric: bool = False,
     stage: str | None = "newton",
 ) -> Point:
-    """Return the best point that Newton's method finds, giving up after `patience` rounds without a record.
+    """Return the best point that Newton's method finds, giving up after `patience` rounds without headway.
 
-    A round guesses the support, factorizes there, and corrects. With `stage=None` rounds do not count as
+    A round guesses the support, factorizes there if that costs no more than `budget`, and corrects.
+    With `stage=None` rounds do not count as
     iterations of the run.
     """
     best, idle, support = point, 0, _support(system, point)
     for _ in range(rounds):
-        face = system.restricted(support)
-        if not len(support) or not face.pencil.affordable:
+        if not len(support) or not (face := system.restricted(support)).pencil.affordable:
+            break
+        if face.pencil.layout.cost > budget:
             break
         x, eigenvalue = _corrected(face, point, support, symmetric)
         point = system.evaluate(system.extended(x, support), eigenvalue)
@@ -50,7 +63,8 @@ def finish_on_support(
             break
         if stage:
             system.report(stage, point.x, point.eigenvalue)
-        best, idle = (point, 0) if point.residual < best.residual or point.exact else (best, idle + 1)
+        idle = 0 if point.residual < 0.8 * best.residual else idle + 1
+        best = point if point.residual < best.residual or point.exact else best
         if best.exact or idle >= patience:
             break
         support = _support(system, point)
@@ -70,13 +84,19 @@ def with_exact_zeros(system: System, point: Point) -> Point:
 
 
 def _support(system: System, point: Point) -> Indices:
-    return np.flatnonzero(system.free | ((point.x - ROUNDING / 4 * (point.x <= 0)) * point.scale > point.w))
+    inside = system.free | ((point.x - ROUNDING / 4 * (point.x <= 0)) * point.scale > point.w)
+    if system.sparse and point.stiff:  # where the edge would move by one layer a round
+        pulled = np.flatnonzero(inside & system.constrained & (point.x == 0))
+        balance_forces((system.A.data, system.A.indices, system.A.indptr), point.w, inside, pulled)
+    return np.flatnonzero(inside)
 
 
 def _corrected(face: System, point: Point, support: Indices, symmetric: bool) -> tuple[Vector, float]:
     """Take a Newton step for the eigenpair on the face, and repeat it while the signs hold and it contracts."""
     local = face.evaluate(point.x[support], point.eigenvalue)
-    factor = _factor_near(face, local) if np.isfinite(local.residual) else None
+    # Factorizing just beside λ keeps x in place within the eigenspace of a repeated eigenvalue.
+    shift = local.eigenvalue + 1e-10 * abs(local.eigenvalue) + 100 * local.noise + 1e-100
+    factor = face.lu(shift) or face.lu(shift, EPSILON * local.scale) if np.isfinite(local.residual) else None
     if factor is None:
         return point.x[support], point.eigenvalue
     last_move = np.inf
@@ -90,10 +110,9 @@ def _corrected(face: System, point: Point, support: Indices, symmetric: bool) ->
         local, last_move = face.evaluate(local.x + dx, None if symmetric else local.eigenvalue + change), move
         if move <= EPSILON or local.x[face.constrained].min(initial=0.0) < -max(0.1 * move, 1e-9):
             break
+    if not local.exact and local.residual < 1e-6 and not symmetric:
+        # Newton's method crawls at a defective eigenvalue, where the last singular vector does better.
+        null = factor.solve(factor.solve_transposed(local.x))
+        trial = face.evaluate(null * np.sign(null @ local.x), shift)
+        local = min(local, trial, key=lambda candidate: candidate.residual)
     return local.x, local.eigenvalue
-
-
-def _factor_near(face: System, point: Point) -> Factor | None:
-    """Factorize just beside λ. At a repeated eigenvalue this keeps x in place within its eigenspace."""
-    offset = 1e-10 * abs(point.eigenvalue) + 100 * point.noise + 1e-100
-    return face.lu(point.eigenvalue + offset) or face.lu(point.eigenvalue + 1e3 * offset, EPSILON * point.scale)

@@ -17,11 +17,13 @@ from eicp.auto.first_order import FirstOrder
 from eicp.auto.system import Point, System
 from eicp.auto.top_mode import allowance, top_mode
 from eicp.linalg import cholesky
+from eicp_models.problems.matrices import is_nonnegative_off_diagonal
 from eicp_models.types import Indices, Mask, Vector
 
 Evidence = Literal["proved", "searched"]
 _DEGENERATE = 1e-13
-_SEARCH_BUDGET = 1.5e5  # searches × the cost of a step
+_ROOM_TO_FALL = 1e-4
+_SEARCH_BUDGET = 1e4  # searches × the cost of a step
 _MOST_SEARCHES = 24
 
 
@@ -40,13 +42,15 @@ def leave_saddle(system: System, point: Point) -> Point | Evidence:
         indices = np.flatnonzero(support)
         face = system.restricted(indices)
         faces = [] if _is_concave(face, point, indices) else [(face, indices)]
-        faces += [(cone, critical)] if _is_cheap(cone) else []
+        faces += [(cone, critical)] if _is_cheap(cone) and point.stiff else []
 
     for face, indices in faces:
-        if face.pencil.affordable:
+        if _is_worth_factorizing(face):
             mode = top_mode(face, point.x[indices], 1e-3 * abs(point.eigenvalue))
             if higher := _step_along(system, point, indices, [mode.x, -mode.x]):
                 return higher
+    # An entry this small could fall by too little to show any gain.
+    unsigned = cone.free | (point.x[critical] > _ROOM_TO_FALL)
     for start in _starts(cone, point.eigenvalue):
         direction = _search(cone, cone.start(start), unsigned, point)
         if direction is not None and (higher := _step_along(system, point, critical, [direction])):
@@ -58,9 +62,23 @@ def _is_cheap(face: System) -> bool:
     return face.pencil.layout.cost < max(100 * face.step_cost, 3e7)
 
 
+def _is_worth_factorizing(face: System) -> bool:
+    """A proof may cost a thousand first-order steps, or more if the solution took factorizations too."""
+    modest = not face.sparse or face.pencil.layout.cost < max(1000 * face.step_cost, 1e9)
+    return modest or (face.pencil.affordable and face.run.info["factorizations"] > 0)
+
+
+def _has_no_positive_coupling(face: System, eigenvalue: float) -> bool:
+    if face.b_diagonal is not None:
+        return is_nonnegative_off_diagonal(face.A)
+    return is_nonnegative_off_diagonal(face.A - eigenvalue * face.B)
+
+
 def _is_concave(face: System, point: Point, indices: Indices) -> bool:
     """Tell whether λB − A is positive semidefinite on the face, up to rounding."""
-    if not face.pencil.affordable:
+    if point.x[indices].min() > 0 and _has_no_positive_coupling(face, point.eigenvalue):
+        return True  # Perron and Frobenius: a positive eigenvector is the top one
+    if not _is_worth_factorizing(face):
         return False
     if face.sparse and not _is_cheap(face):  # a short search may spare a factorization that must fail
         ascent = FirstOrder("ascent", face, face.run.rng.standard_normal(face.n), np.ones(face.n, dtype=bool))

@@ -1,5 +1,6 @@
 """The problem as the stages see it: products, residuals, factorizations, and its principal parts."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -16,6 +17,7 @@ from eicp_models.problems.matrices import (
     is_diagonal,
     principal_submatrix,
     product,
+    symmetric_part,
 )
 from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Indices, Mask, Matrix, Vector
@@ -45,39 +47,56 @@ class Point(NamedTuple):
         """How far rounding the matrices' entries moves the quotient."""
         return float(EPSILON * (self.scale @ self.x**2) / abs(self.x @ self.Bx))
 
+    @property
+    def stiff(self) -> bool:
+        """Whether λ is so small beside the entries that first-order steps achieve little."""
+        return self.noise * _CANCELLATION > EPSILON * abs(self.eigenvalue)
+
 
 class System:
-    """w = (λB − A)x on all the unknowns of a run, or on the `members` among them."""
+    """w = (λB − A)x for a run's problem, or for one derived from it.
+
+    `whole` turns an x of this system into one of the run's problem, and `target` is the residual to aim for.
+    """
 
     def __init__(
         self,
         A: Matrix,
         B: Matrix,
         free: Mask,
-        row_sums: tuple[Vector, Vector],
         run: Run,
         target: float,
-        members: Indices | None = None,
+        whole: Callable[[Vector], Vector] = np.asarray,
+        row_sums: tuple[Vector, Vector] | None = None,
     ) -> None:
-        self.A, self.B, self.free, self.run, self.members = A, B, free, run, members
-        self.a_row_sums, self.b_row_sums = row_sums
-        self.n, self.target = len(free), target
-        self.constrained = ~free
+        self.A, self.B, self.free, self.run, self.target, self.whole = A, B, free, run, target, whole
+        self.a_row_sums, self.b_row_sums = row_sums or (absolute_row_sums(A), absolute_row_sums(B))
+        self.n, self.constrained = len(free), ~free
 
     @classmethod
     def of(cls, problem: StandardForm, run: Run, target: float = ROUNDING) -> Self:
         """Take a whole problem. A dense matrix that is mostly zeros goes on as a sparse one."""
         row_sums = problem.a_row_sums, problem.b_row_sums
-        return cls(_economical(problem.A), _economical(problem.B), problem.free, row_sums, run, target)
+        return cls(_economical(problem.A), _economical(problem.B), problem.free, run, target, row_sums=row_sums)
 
     def restricted(self, indices: Indices) -> "System":
         """Return the principal subproblem, in which all other unknowns are zero."""
         if len(indices) == self.n:
             return self
         A, B = principal_submatrix(self.A, indices), principal_submatrix(self.B, indices)
-        members = indices if self.members is None else self.members[indices]
-        row_sums = absolute_row_sums(A), absolute_row_sums(B)
-        return System(A, B, self.free[indices], row_sums, self.run, self.target, members)
+        return System(
+            A, B, self.free[indices], self.run, self.target, lambda x: self.whole(self.extended(x, indices))
+        )
+
+    def rescaled(self, units: Vector) -> "System":
+        """Return the same problem for the unknowns x / units."""
+        scaling = sp.diags_array(units, format="csr")
+        A, B = (scaling @ M @ scaling if sp.issparse(M) else units[:, None] * M * units for M in (self.A, self.B))
+        return System(A, B, self.free, self.run, self.target, lambda x: self.whole(units * x))
+
+    def symmetrised(self) -> "System":
+        """Return the problem of the symmetric parts of A and B."""
+        return System(symmetric_part(self.A), symmetric_part(self.B), self.free, self.run, self.target, self.whole)
 
     def extended(self, values: Vector, indices: Indices | Mask) -> Vector:
         """Return the vector that has `values` at `indices` and zeros elsewhere."""
@@ -164,14 +183,6 @@ class System:
     def settle(self, point: Point) -> None:
         """Make a point the run's answer."""
         self.run.settle(self.whole(point.x), point.eigenvalue)
-
-    def whole(self, x: Vector) -> Vector:
-        """Return x as a vector of the run's problem."""
-        if self.members is None:
-            return x
-        whole = np.zeros(self.run.problem.n)
-        whole[self.members] = x
-        return whole
 
     @cached_property
     def _csr_A(self) -> Matrix:

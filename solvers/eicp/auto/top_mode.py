@@ -67,7 +67,7 @@ def _iterate(system: System, point: Point, factor: Factor, shift: float) -> tupl
     direction, previous, previous_slope = np.zeros(system.n), np.zeros(system.n), math.inf
     for _ in range(_STEPS_PER_SHIFT):
         correction = -factor.solve(point.w)
-        slope = -point.w @ correction
+        slope = float(-point.w @ correction)
         if not slope > 0:
             return point, None
         direction = correction + max(slope + point.w @ previous, 0.0) / previous_slope * direction

@@ -22,7 +22,8 @@ def real_eigenpair(system: System) -> Point | Status:
         system.run.notes.append("Every unknown is free, and no eigenvalue of (A, B) is real.")
     elif outcome is Status.STALLED:
         system.run.notes.append(
-            "Every unknown is free, so a solution is a real eigenpair of (A, B). None was found, and there may be none."
+            "Every unknown is free, so a solution is a real eigenpair of (A, B). "
+            "None was found, and there may be none."
         )
     return outcome
 

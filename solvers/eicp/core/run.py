@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eicp.core.compile_clock import compile_seconds
 from eicp.core.options import check_number
 from eicp.core.result import Status
 from eicp_models import AVE, EiCP, InputError
@@ -93,13 +94,14 @@ class Run:
         self._deadline = (
             math.inf if unlimited else self.started + check_number(time_limit, "time_limit", at_least=0)
         )
+        self._compiled_before = compile_seconds()
         self.setup_seconds = self.seconds
         self.iterations = 0
         self.info: dict[str, Any] = {}
         self.notes: list[str] = []  # sentences added to the result's message
         self.best: Candidate | None = None
         self._callback = callback
-        self._batch, self._batch_started = 4, perf_counter()
+        self._batch, self._batch_started, self._judging = 4, perf_counter(), 0.0
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -113,8 +115,8 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
-        """The time until the limit, or ∞."""
-        return self._deadline - perf_counter()
+        """The time until the limit, or ∞. Compiling happens once and cannot be cut short, so it is free."""
+        return self._deadline - perf_counter() + compile_seconds() - self._compiled_before
 
     @property
     def solved(self) -> bool:
@@ -148,7 +150,9 @@ class Run:
         own, passes `until_solved=False` so that the limits still hold there.
         """
         self.iterations += count
+        before = perf_counter()
         latest = self.offer(x, eigenvalue)
+        self._judging = perf_counter() - before
         converged = latest.residual <= self.tol
         if count and self._callback is not None:
             progress = Progress(self.iterations, latest.eigenvalue, latest.residual, self.seconds, latest.x.copy())
@@ -178,7 +182,7 @@ class Run:
         if self._callback is not None and not isinstance(self._callback, Sampled):
             return 1
         now = perf_counter()
-        growth = _BATCH_SECONDS / max(now - self._batch_started, 1e-9)
+        growth = max(_BATCH_SECONDS, min(10 * self._judging, 0.5)) / max(now - self._batch_started, 1e-9)
         self._batch = max(1, int(self._batch * min(growth, 4.0 if self._callback is None else 2.0)))
         self._batch, self._batch_started = min(self._batch, 2**24), now
         return int(min(self._batch, self.max_iter - self.iterations))

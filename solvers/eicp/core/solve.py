@@ -82,6 +82,7 @@ def solve(
     started = perf_counter()
     problem = as_problem(A, B, convention, free)
     chosen = select(method, problem)
+    function, parsed = chosen.function, chosen.options_type.parse(options, method)
     run = Run(
         problem,
         tol=tol,
@@ -94,7 +95,6 @@ def solve(
         callback=callback,
         started=started,
     )
-    function, parsed = chosen.function, chosen.options_type.parse(options, method)
 
     def attempt() -> Status:
         status = function(problem.standard, parsed, run)
@@ -136,6 +136,7 @@ def solve_ave(
     started = perf_counter()
     equation = as_equation(A, b, B)
     chosen = select(method, equation)
+    function, parsed = chosen.function, chosen.options_type.parse(options, method)
     run = Run(
         equation,
         tol=tol,
@@ -146,7 +147,6 @@ def solve_ave(
         callback=callback,
         started=started,
     )
-    function, parsed = chosen.function, chosen.options_type.parse(options, method)
     return drive(
         lambda: function(equation, parsed, run),
         run,

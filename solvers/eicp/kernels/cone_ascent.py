@@ -11,6 +11,7 @@ from eicp_models.types import Mask, Vector
 
 _DIRECTION, _GRADIENT, _STEP, _A_STEP, _B_STEP = range(3, 8)  # rows of the work array
 _REFRESH_EVERY = 32
+_PROJECTIONS = 4
 
 
 @kernel
@@ -59,15 +60,21 @@ def ascend_on_cone(
             direction[i] = value if free[i] | (x[i] > 0.0) | ((value > 0.0) & (gradient[i] > 0.0)) else 0.0
         length = _best_length(A, B, work, direction, quotient, xBx, size)
 
-        leaves = 0
-        for i in range(n):
-            value = length * direction[i]
-            blocked = (not free[i]) & (x[i] + value < 0.0)
-            step[i] = -x[i] if blocked else value
-            leaves += blocked
-        if leaves:
-            length = min(_best_length(A, B, work, step, quotient, xBx, size), 1.0)
-        moved = step if leaves else direction
+        moved, reach = direction, length
+        for attempt in range(_PROJECTIONS):
+            leaves = 0
+            for i in range(n):
+                value = reach * direction[i]
+                blocked = (not free[i]) & (x[i] + value < 0.0)
+                step[i] = -x[i] if blocked else value
+                leaves += blocked
+            if not leaves and not attempt:
+                break
+            moved, length = step, min(_best_length(A, B, work, step, quotient, xBx, size), 1.0)
+            if length > 0.6:  # the whole step gains too, and it lands on the bounds instead of jamming near them
+                length = 1.0
+                break
+            reach *= max(length, 0.1)
         for i in range(n):
             value = x[i] + length * moved[i]
             x[i] = value if abs(value) > NEGLIGIBLE else 0.0

@@ -39,3 +39,32 @@ def flood(A: Csr, B: Csr, eigenvalue: float, x: Vector, inside: Mask, seeds: Ind
                     if not seen[indices[k]]:
                         queue[tail], seen[indices[k]] = indices[k], True
                         tail += 1
+
+
+@kernel
+def balance_forces(A: Csr, w: Vector, inside: Mask, pulled: Indices) -> None:
+    """Move the edge of the support out to where the contact pressure w > 0 makes up for the pull w < 0.
+
+    On a mesh, an edge that is k layers short pulls as hard as k layers press. Each `pulled` unknown, which
+    is `inside` already, shares its excess among the pressed neighbours that it is coupled to.
+    """
+    data, indices, indptr = A
+    excess = w.copy()
+    queue = np.empty(len(w), dtype=np.int64)
+    tail = len(pulled)
+    for k in range(tail):
+        queue[k] = pulled[k]
+    head = 0
+    while head < tail:
+        i = queue[head]
+        head += 1
+        coupling = 0.0
+        for k in range(indptr[i], indptr[i + 1]):
+            coupling += data[k] if data[k] > 0.0 and not inside[indices[k]] else 0.0
+        for k in range(indptr[i], indptr[i + 1]):
+            j = indices[k]
+            if data[k] > 0.0 and not inside[j] and w[j] > 0.0:
+                excess[j] += excess[i] * data[k] / coupling
+                if excess[j] < 0.0:
+                    queue[tail], inside[j] = j, True
+                    tail += 1

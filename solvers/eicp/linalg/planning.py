@@ -13,7 +13,7 @@ from eicp.kernels.jit import kernel
 from eicp.linalg.layouts import Banded, Dense, Layout, Sparse
 from eicp_models.types import Indices, Matrix
 
-_ALWAYS_DENSE = 64
+_ALWAYS_DENSE = 100
 _NARROW = 8  # a band this narrow is not worth reordering
 _BAND_ENTRIES = 1e8
 
@@ -48,7 +48,8 @@ def layouts(pattern: Matrix) -> list[Layout]:
     # chains eliminate without growth, so their wide levels do not count.
     core = _core_size(graph.indptr, graph.indices)
     work = min(float(reach @ reach), 10 * min(reach.max(), core) ** 3, core**3 / 3)
-    return [banded, Sparse(1000.0 * n + 150.0 * graph.nnz + work / 3), dense_layout(n)]
+    levels = np.log2(2 + min(reach.max(), core))
+    return [banded, Sparse(1000.0 * n + 85 * graph.nnz * levels + work / 3), dense_layout(n)]
 
 
 def _banded(n: int, width: int, position: Indices | None) -> Banded:
