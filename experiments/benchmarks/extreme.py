@@ -24,7 +24,7 @@ def main() -> None:
         if relaxation.available():
             targets = ", ".join(f"{seconds} s at order {n}" for n, seconds in _TARGET_SECONDS.items())
             page.text(f"The largest eigenvalue, to a relative gap of 1e-6. The targets are {targets}.")
-            seeds = {30: 2} if page.quick else {50: 5, 100: 5, 200: 4}
+            seeds = {30: 2} if page.quick else {100: 10, 200: 6}
             names = [f"gaussian:{n}:{seed}" for n, count in seeds.items() for seed in range(count)]
             page.table(header, [line(name, 60) for name in names])
         else:

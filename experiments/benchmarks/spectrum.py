@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import combinations, count
+from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sp
@@ -61,10 +61,10 @@ def against_the_loop(page: Page, n: int) -> None:
     page.table(["matrix", "eigenvalues", "loop (s)", "spectrum (s)", "speed-up", "on one thread"], lines)
 
 
-def largest_finished(build: Callable[[int], object], first: int, step: int, limit: float) -> tuple[int, Spectrum]:
-    """Raise the order until the growth so far predicts a run over the limit, or one is."""
+def largest_finished(build: Callable[[int], object], orders: list[int], limit: float) -> tuple[int, Spectrum]:
+    """Raise the order until a run is over the limit, or the growth so far says that the next will be."""
     finished: list[tuple[int, Spectrum]] = []
-    for n in count(first, step):
+    for n in orders:
         found = eicp.spectrum(EiCP(build(n)), time_limit=limit if finished else np.inf)
         if not found.complete:
             break
@@ -75,18 +75,21 @@ def largest_finished(build: Callable[[int], object], first: int, step: int, limi
 
 
 def reach(page: Page, limit: float) -> None:
-    # The first order and the step are chosen so that the whole table takes under three minutes.
-    families: dict[str, tuple[Callable[[int], object], int, int]] = {
-        "dense symmetric (Gaussian)": (gallery.gaussian, 10 if page.quick else 24, 1),
-        "sparse symmetric (ring)": (ring, 20 if page.quick else 300, 20 if page.quick else 300),
+    families: dict[str, tuple[Callable[[int], object], list[int], list[int]]] = {
+        "dense: Gaussian": (gallery.gaussian, [10, 11], list(range(24, 32))),
+        "sparse: pentadiagonal": (gallery.pentadiagonal, [10, 12], list(range(28, 44, 2))),
+        "sparse: ring with random signs": (ring, [20, 40], [4000 * 2**k for k in range(6)]),
     }
     lines = []
-    for name, (build, first, step) in families.items():
-        n, found = largest_finished(build, first, step, limit)
+    for name, (build, quick, full) in families.items():
+        n, found = largest_finished(build, quick if page.quick else full, limit)
         supports = found.info["supports"] + found.info["ruled_out"]
         lines.append([name, n, found.seconds, f"{supports:,}", f"{len(found.eigenvalues):,}"])
     page.heading(f"Largest order finished in {limit:g} s")
-    page.text("Orders rise in steps until the growth of the time so far puts the next one over the limit.")
+    page.text(
+        "All are symmetric. Orders rise by 1, by 2, and twofold, until the growth of the time so far "
+        "puts the next one over the limit."
+    )
     page.table(["family", "order", "seconds", "supports", "eigenvalues"], lines)
 
 
@@ -94,7 +97,7 @@ def main() -> None:
     with Page("Speed of the complete spectrum") as page:
         page.text(f"Enumeration runs on {cores()} threads of its own; BLAS has one.")
         against_the_loop(page, 10 if page.quick else 16)
-        reach(page, 0.03 if page.quick else 60)
+        reach(page, 60)
 
 
 if __name__ == "__main__":

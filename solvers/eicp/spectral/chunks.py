@@ -66,7 +66,7 @@ class Worker:
         for size in sorted(waiting):
             examiner.examine(np.concatenate(waiting[size]), heights[size])
         counts["undecided"] += examiner.undecided
-        return _yield(examiner, counts, walked, [] if rest is None else rest.split())
+        return _yield(examiner, counts, walked + extra, [] if rest is None else rest.split())
 
     def likely_first(self, deadline: float) -> Yield:
         """Examine promising supports out of turn, so that a walk that cannot end still has something to show."""

@@ -28,6 +28,7 @@ _MEMORY_BYTES = 2**29
 _SHORTEST_CHUNK, _LONGEST_CHUNK = 0.01, 0.1
 _IN_FLIGHT_ELSEWHERE = 256
 _POLL_SECONDS = 0.1
+_HOPELESS_SECONDS = 1e9
 
 
 def cores() -> int:
@@ -53,7 +54,7 @@ class Enumeration:
         self._modelled = 0.0
         self._worker: Worker | None = None
         self._estimate = Estimate(math.inf, math.inf, problem.n)
-        self._too_large = "its matrices have too many entries"
+        self._too_large = f"its matrices have over {_LARGEST_ENTRIES:,} entries, too many even to estimate"
         if hopeless := estimate_at_sight(problem):
             self._estimate = hopeless
             return
@@ -69,9 +70,11 @@ class Enumeration:
         largest = min(pencil.n, max(1, int(DENSE_ORDER.value / 4)))  # a support needs some 16 square arrays
         full = support_seconds(largest, pencil.symmetric, screened=False)
         costs = support_seconds(largest, pencil.symmetric, screened=screen is not None)
-        self._estimate = estimate(graph, window, costs)
-        self._too_large = f"it has supports of more than {largest:,} unknowns"
-        if self._estimate.largest > largest:
+        self._estimate = estimate(graph, screen, window, costs, full)
+        self._too_large = (
+            f"it needs a dense matrix of order {self._estimate.largest:,}, over the {largest:,} allowed"
+        )
+        if self._estimate.largest > largest and self.seconds < _HOPELESS_SECONDS:
             self._estimate = self._estimate._replace(seconds=math.inf)
         budget = min(max(self.seconds / 8, _SHORTEST_CHUNK), _LONGEST_CHUNK)
         affordable = max(2, np.count_nonzero(costs <= max(longest, 1.0)))
@@ -90,7 +93,7 @@ class Enumeration:
     def forecast(self) -> str:
         """Say how much work there is."""
         if self.seconds == math.inf:
-            return f"{self._too_large}, and no estimate is finite"
+            return self._too_large
         return describe(self._estimate)
 
     def account(self) -> str:
@@ -98,9 +101,7 @@ class Enumeration:
         if self.obstacle is not None:
             return f"{self.obstacle}, so eigenvalues may be missing: {self.forecast()}."
         if count := self.counts["undecided"]:
-            return (
-                f"Eigenvalues may be missing: {count:,} supports were too large or too ill-conditioned to decide."
-            )
+            return f"Eigenvalues may be missing. Supports too large or too ill-conditioned to decide: {count:,}."
         return "Every support was decided."
 
     def run(

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from eicp.spectral.graph import Graph
-from eicp.spectral.screen import LARGEST_SCREENED
+from eicp.spectral.screen import LARGEST_SCREENED, Screen
 from eicp.spectral.walk import ENTRY_SECONDS, STEP_SECONDS, probe
 from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Vector
@@ -15,6 +15,8 @@ from eicp_models.types import Vector
 _ODDS = np.array([0.5, 0.5, 0.5, 0.7, 0.9, 0.98, 0.997, 0.9997])
 _PROBES = 1024
 _PROBING_SECONDS = 0.05
+# Outside these seconds, the share that the screen passes changes no decision.
+_WORTH_SAMPLING = (0.2, 1e5)
 _LARGEST_COUNT = 1e106
 _GRAPH_IS_CHEAP, _HOPELESS_CHOICES = 500, 100
 
@@ -33,22 +35,33 @@ def support_seconds(largest: int, symmetric: bool, screened: bool) -> Vector:
     full = 4e-6 + 3.5e-7 * k * np.minimum(k, 150) + 6e-10 * k**3
     if not symmetric:
         return 2 * full
-    return np.where(screened & (k <= LARGEST_SCREENED), 3e-7 + 8e-9 * k**2 + 5e-10 * k**3, full)
+    return np.where(screened & (k <= LARGEST_SCREENED), 2e-7 + 4e-9 * k**2 + 5e-10 * k**3, full)
 
 
-def estimate(graph: Graph, window: tuple[float, float], costs: Vector) -> Estimate:
-    """Weigh each probe by the inverse of its probability under the whole mixture of odds and roots."""
+def estimate(
+    graph: Graph, screen: Screen | None, window: tuple[float, float], costs: Vector, full: Vector
+) -> Estimate:
+    """Weigh each probe by the inverse of its probability under the whole mixture of odds and roots.
+
+    `costs` are those of supports by size, and `full` those of the ones that the screen passes.
+    """
     n, largest = len(graph.bridge), len(costs) - 1
     probes = min(_PROBES, 2 ** min(n + 2, 20))
     # Half of the probes start at the first root, which has the most supports, and often the only one.
     roots = np.where(np.arange(probes) % 2, np.random.default_rng(0).integers(n, size=probes), 0)
     odds = _ODDS[np.arange(probes) // 2 % len(_ODDS)]
-    ins, outs, sizes, examined = probe(graph, roots, odds, window, largest, _PROBING_SECONDS).T
+    paths, members = probe(graph, roots, odds, window, LARGEST_SCREENED, _PROBING_SECONDS)
+    ins, outs, sizes, examined, rows_read = paths.T
     log_chance = np.logaddexp.reduce(np.outer(ins, np.log(_ODDS)) + np.outer(outs, np.log1p(-_ODDS)), axis=1)
     log_chance += np.log(((roots[: len(ins)] == 0) + 1 / n) / 2 / len(_ODDS))
     weights = np.exp(np.minimum(-log_chance, np.log(_LARGEST_COUNT))) / len(ins)
-    walking = 2 * STEP_SECONDS + ENTRY_SECONDS * len(graph.neighbours) / n
+    walking = 2 * STEP_SECONDS + ENTRY_SECONDS * (len(graph.neighbours) / n + rows_read)
     seconds = weights @ (walking + examined * costs[np.minimum(sizes, largest)])
+    if screen is not None and _WORTH_SAMPLING[0] < seconds < _WORTH_SAMPLING[1]:
+        for size in np.unique(sizes[(examined > 0) & (sizes <= min(largest, LARGEST_SCREENED))]):
+            sample = (sizes == size) & (examined > 0)
+            passed = screen.survivors(np.ascontiguousarray(members[sample, :size]))
+            seconds += weights[sample] @ passed * (full[size] - costs[size])
     return Estimate(float(weights.sum()), float(seconds), int((sizes * examined).max()))
 
 

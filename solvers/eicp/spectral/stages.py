@@ -23,7 +23,7 @@ from eicp_models.types import Vector
 
 # An enumeration this quick comes before the costlier bounds.
 _QUICK_ENUMERATION_SECONDS = 1.0
-# Without a time limit, the relaxation and an enumeration may each take this long by their cost models.
+# Without a time limit, the relaxation and an enumeration may each take about this long.
 _STAGE_SECONDS = 120.0
 _FEWEST_ROUNDS, _MOST_ROUNDS = 6, 400
 _LARGEST_RELAXED = 1500
@@ -38,7 +38,8 @@ class Stages:
         self._problem, self._contest, self._run, self._show = problem, contest, run, show
         self._natural = problem.symmetric and contest.sign > 0
         self._A = problem.standard.A if contest.sign > 0 else -problem.standard.A
-        self._enumerated, self._rounds_left = False, 0
+        self._enumerated = self._enumeration_tried = False
+        self._rounds_left = 0
 
     def close_gap(self, starts: int) -> None:
         contest, run = self._contest, self._run
@@ -159,9 +160,10 @@ class Stages:
         enumeration, contest, run = self._enumeration, self._contest, self._run
         if not enumeration.seconds < allowed_seconds:
             return False
-        if enumeration.obstacle is None:  # it has run already, and left supports undecided
+        if self._enumeration_tried:
             return True
-        enumeration.run(contest.deadline, show=self._show)
+        self._enumeration_tried = True
+        enumeration.run(perf_counter() + self._stage_seconds, show=self._show)
         found = Solutions(
             self._problem, enumeration.embedding, enumeration.collection.merged(), run.tol, "enumeration"
         )

@@ -16,7 +16,7 @@ from eicp_models.types import Indices, Vector
 OUT_FIRST, IN, OUT = range(3)
 # The rows of a walk's state. The first two are indexed by unknown, the others by place in the queue.
 _PLACE, _TALLY, _QUEUE, _CHOICE, _LENGTH_BEFORE = range(5)
-# Roughly what a step takes, and each entry of a column taken in.
+# Roughly what a step takes, and each entry of a column taken in or row of a support tested.
 STEP_SECONDS, ENTRY_SECONDS = 4e-8, 1e-8
 
 
@@ -73,15 +73,17 @@ def visit(graph: Graph, chunk: Chunk, window: tuple[float, float], costs: Vector
 
 
 def probe(
-    graph: Graph, roots: Indices, odds: Vector, window: tuple[float, float], largest: int, budget: float
-) -> np.ndarray:
+    graph: Graph, roots: Indices, odds: Vector, window: tuple[float, float], listed: int, budget: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Follow random paths, taking an unknown in with probability `odds` wherever there is a choice.
 
-    Each row tells of one path: how often it chose in, and out; the size reached; and whether that support
-    must be examined. Paths beyond `budget` seconds are left off.
+    Returns two rows for each path. One tells how often it chose in, and out; the size reached; whether that
+    support must be examined; and the rows read to tell. The other lists its first members. Paths beyond `budget`
+    seconds are left off.
     """
-    out = np.zeros((len(roots), 4), np.intp)
-    return out[: _probe(graph, _new_state(graph), roots, odds, window, largest, budget, out)]
+    out, members = np.zeros((len(roots), 5), np.intp), np.zeros((len(roots), listed), np.intp)
+    count = _probe(graph, _new_state(graph), roots, odds, window, budget, out, members)
+    return out[:count], members[:count]
 
 
 def _new_state(graph: Graph) -> np.ndarray:
@@ -150,8 +152,8 @@ def _options(graph: Graph, state: np.ndarray, depth: int) -> tuple[bool, bool]:
 
 
 @exact_kernel
-def _may_contribute(graph: Graph, state: np.ndarray, length: int, window: tuple[float, float]) -> bool:
-    """Apply the rules for rows that the support pushes in one direction only.
+def _may_contribute(graph: Graph, state: np.ndarray, length: int, window: tuple[float, float]) -> tuple[bool, int]:
+    """Apply the rules for rows that the support pushes in one direction only. Returns also the rows read.
 
     Outside the support, a row that is only raised has w_i < 0. Inside, it has λ ≥ a_ii / b_ii, and a row that
     is only lowered has λ ≤ a_ii / b_ii; strictly so if the push comes from an unknown that cannot vanish.
@@ -171,14 +173,16 @@ def _may_contribute(graph: Graph, state: np.ndarray, length: int, window: tuple[
                 pushed |= state[_CHOICE, state[_PLACE, u]] == IN and not may_vanish
         if state[_CHOICE, place] != IN:
             if raised and pushed:
-                return False
+                return False, place
             continue
         floor, ceiling = graph.ratio[v] - graph.blur[v], graph.ratio[v] + graph.blur[v]
         if not lowered and floor >= lowest:
             lowest, above = floor, pushed or (above and floor == lowest)
         if not raised and ceiling <= highest:
             highest, below = ceiling, pushed or (below and ceiling == highest)
-    return lowest < highest or (lowest == highest and not above and not below)
+        if lowest > highest:
+            return False, place
+    return lowest < highest or (lowest == highest and not above and not below), length
 
 
 @exact_kernel
@@ -206,23 +210,24 @@ def _walk(
                     return root, depth, count, ruled_out, too_large, seconds
                 seconds += STEP_SECONDS
             choice = -1
-            if size == len(costs):
-                too_large += 1
-            elif depth < replay:
+            if depth < replay:
                 choice = state[_CHOICE, depth]
             elif depth < length:
                 may_take, may_leave = _options(graph, state, depth)
                 if may_take or may_leave:
                     choice = IN if not may_leave else OUT_FIRST if may_take else OUT
-            elif _may_contribute(graph, state, length, window):
-                for decided in range(length):
-                    members[filled] = state[_QUEUE, decided]
-                    filled += state[_CHOICE, decided] == IN
-                sizes[count], heights[count] = size, length
-                count += 1
-                seconds += costs[size]
             else:
-                ruled_out += 1
+                possible, rows_read = _may_contribute(graph, state, length, window)
+                seconds += ENTRY_SECONDS * rows_read
+                ruled_out += not possible
+                too_large += possible and size >= len(costs)
+                if possible and size < len(costs):
+                    for decided in range(length):
+                        members[filled] = state[_QUEUE, decided]
+                        filled += state[_CHOICE, decided] == IN
+                    sizes[count], heights[count] = size, length
+                    count += 1
+                    seconds += costs[size]
 
             while choice < 0 and depth > fixed:
                 depth -= 1
@@ -250,9 +255,9 @@ def _probe(
     roots: Indices,
     odds: Vector,
     window: tuple[float, float],
-    largest: int,
     budget: float,
     out: np.ndarray,
+    members: np.ndarray,
 ) -> int:
     seconds, random = 0.0, 1
     for path in range(len(roots)):
@@ -260,7 +265,7 @@ def _probe(
             return path
         length = _begin(state, roots[path])
         depth = size = length - 1
-        while depth < length and size <= largest:
+        while depth < length:
             take, leave = _options(graph, state, depth)
             if not take and not leave:
                 break
@@ -270,12 +275,14 @@ def _probe(
                 out[path, 0 if take else 1] += 1
             state[_CHOICE, depth] = OUT
             if take:
+                members[path, min(size, members.shape[1] - 1)] = state[_QUEUE, depth]
                 length, size = _take_in(graph, state, depth, length), size + 1
             v = state[_QUEUE, depth]
             seconds += STEP_SECONDS + ENTRY_SECONDS * (graph.starts[v + 1] - graph.starts[v])
             depth += 1
         out[path, 2] = size
-        out[path, 3] = size > largest or (depth == length and _may_contribute(graph, state, length, window))
+        if depth == length:
+            out[path, 3], out[path, 4] = _may_contribute(graph, state, length, window)
         while depth > 0:
             depth -= 1
             if state[_CHOICE, depth] == IN:
