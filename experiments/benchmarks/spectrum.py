@@ -77,7 +77,7 @@ def largest_finished(build: Callable[[int], object], orders: list[int], limit: f
 def reach(page: Page, limit: float) -> None:
     families: dict[str, tuple[Callable[[int], object], list[int], list[int]]] = {
         "dense: Gaussian": (gallery.gaussian, [10, 11], list(range(24, 32))),
-        "sparse: pentadiagonal": (gallery.pentadiagonal, [10, 12], list(range(28, 44, 2))),
+        "sparse: pentadiagonal": (gallery.pentadiagonal, [10, 12], list(range(26, 44, 2))),
         "sparse: ring with random signs": (ring, [20, 40], [4000 * 2**k for k in range(6)]),
     }
     lines = []

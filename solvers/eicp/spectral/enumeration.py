@@ -11,6 +11,7 @@ from time import perf_counter
 
 import numpy as np
 
+from eicp.spectral import perron
 from eicp.spectral.chunks import Worker, Yield
 from eicp.spectral.estimate import Estimate, describe, estimate, estimate_at_sight, support_seconds
 from eicp.spectral.findings import Collection
@@ -64,12 +65,13 @@ class Enumeration:
         pencil, self.embedding = make_pencil(problem)
         graph = make_graph(pencil)
         # With one sign throughout, each support has a positive vector, and the screen would pass them all.
-        screen = (
-            make_screen(pencil) if graph.both_signs and pencil.n - pencil.free_count >= _SCREENED_FROM else None
-        )
+        worth_screening = graph.both_signs and pencil.n - pencil.free_count >= _SCREENED_FROM
+        screen = make_screen(pencil) if worth_screening else None
         largest = min(pencil.n, max(1, int(DENSE_ORDER.value / 4)))  # a support needs some 16 square arrays
         full = support_seconds(largest, pencil.symmetric, screened=False)
         costs = support_seconds(largest, pencil.symmetric, screened=screen is not None)
+        if screen is None and perron.applies_throughout(pencil):
+            costs[: perron.LARGEST_SHORT_CUT + 1] /= perron.SHORT_CUT_SPEED_UP
         self._estimate = estimate(graph, screen, window, costs, full)
         self._too_large = (
             f"it needs a dense matrix of order {self._estimate.largest:,}, over the {largest:,} allowed"

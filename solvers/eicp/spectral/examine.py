@@ -13,11 +13,13 @@ from eicp.spectral.eigenpairs import Eigenpairs, eigenpairs, one_signed, regular
 from eicp.spectral.eigenspace import feasible_vector, ruled_out
 from eicp.spectral.findings import Findings
 from eicp.spectral.pencil import Blocks, Pencil, rounding
+from eicp.spectral.perron import LARGEST_SHORT_CUT, perron_pairs
 from eicp_models.types import Indices, Mask, Vector
 
 _BATCH_ENTRIES = 2**16
 _TESTED_TOGETHER = 64  # the most rows for which eigenspaces are tested in stacks
 _REMEMBERED = 64
+_WORTH_COMPILING = 32  # supports of one size, for the short cut
 # These three are relative to 1 + |λ| in the standard form. Gershgorin's discs pin an eigenvalue down if they
 # are narrower than the first, and are worth a test if narrower than the second.
 _SHARP, _USEFUL = 1e-12, 1e-3
@@ -39,14 +41,29 @@ class Examiner:
     def examine(self, supports: np.ndarray, height: int) -> None:
         """Examine (m, k) supports that touch at most `height` rows each."""
         batch = max(1, _BATCH_ENTRIES // (height * supports.shape[1]))
+        many_small = len(supports) >= _WORTH_COMPILING and supports.shape[1] <= LARGEST_SHORT_CUT
+        short_cut = many_small and self._diagonal_b and not self._pencil.free_count
         with np.errstate(all="ignore"):
             for first in range(0, len(supports), batch):
                 some = supports[first : first + batch]
-                self._examine_batch(some, self._pencil.blocks(some, height))
+                blocks = self._pencil.blocks(some, height)
+                if short_cut:
+                    left = self._test_perron(some, blocks)
+                    some, blocks = some[left], blocks.take(left)
+                if len(some):
+                    self._examine_batch(some, blocks)
 
     def examine_one(self, support: Indices) -> None:
         """Examine a support that holds all free unknowns, connected or not."""
         self.examine(support[None], min(self._pencil.n, int(np.diff(self._pencil.starts)[support].sum())))
+
+    def _test_perron(self, supports: np.ndarray, blocks: Blocks) -> Mask:
+        """Record the solutions that the short cut finds, and return the supports that it leaves open."""
+        values, errors, x = perron_pairs(blocks)
+        found = self._within_window(values, errors)
+        values, found_errors = values[found], errors[found]
+        self._record(values, found_errors, 2 * found_errors / np.abs(values), supports[found], x[found])
+        return np.isnan(errors)
 
     def _examine_batch(self, supports: np.ndarray, blocks: Blocks) -> None:
         try:

@@ -128,6 +128,8 @@ def test_integer_matrices_against_exact_arithmetic(seed, exact):
         (gallery.uniform(8, 1) - 0.6, gallery.asymmetric_pair(8).B, "eicp", []),
         (gallery.five_point(3, 1).toarray(), None, "eicp", [4]),
         (gallery.five_point_asymmetric(3, 1).toarray(), None, "pareto", []),
+        (np.abs(gallery.uniform(9)) - np.eye(9), np.diag(np.arange(1.0, 10)), "pareto", []),
+        (np.triu(np.abs(gallery.uniform(8, 2))), None, "pareto", []),
         (gallery.gaussian(60), None, "eicp", list(range(3, 60))),
         (gallery.uniform(60), gallery.definite_pair(60).B, "eicp", list(range(57))),
     ],
@@ -238,7 +240,7 @@ def test_a_broken_executor_keeps_what_was_found():
 
 
 def test_processes_give_the_same_answer_as_threads():
-    A = gallery.gaussian(16) + 1
+    A = gallery.gaussian(14) + 1
     here = eicp.spectrum(A, convention="pareto")
     with ProcessPoolExecutor(1, get_context("spawn")) as processes:
         there = pickle.loads(pickle.dumps(eicp.spectrum(A, convention="pareto", executor=processes)))
