@@ -6,7 +6,7 @@ import sys
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 import eicp
 from eicp import gallery
@@ -33,10 +33,10 @@ def speed_line(name: str, method: str) -> list[object]:
 
 
 def thread_line(n: int) -> list[object]:
-    problem = eicp.EiCP(gallery.gaussian(n))
+    problem, pools = eicp.EiCP(gallery.gaussian(n)), ThreadpoolController()
 
     def solve_on(threads: int) -> eicp.Result:
-        with threadpool_limits(threads):
+        with pools.limit(limits=threads):
             return eicp.solve(problem, method="spg-rayleigh", max_iter=100)
 
     one, two = race(lambda: solve_on(1), lambda: solve_on(2))

@@ -50,7 +50,8 @@ def main() -> None:
         page.heading("Table 1: `projected-bb` on random equations")
         page.text(
             "Singular values are uniform on [1, 50], and the start is random. An equation counts as solved if "
-            f"the residual is at most {TOL:g} and the defect at most the paper's {PAPER_TOL:g}. The rest are means."
+            f"the residual is at most {TOL:g} and the defect at most the paper's {PAPER_TOL:g}. "
+            "The other figures are means."
         )
         header = ["order", "solved", "paper", "outer", "iterations", "seconds", "defect", "error"]
         page.table(header, [random_line(n, count) for n in orders])

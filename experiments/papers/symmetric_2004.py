@@ -13,6 +13,7 @@ from eicp_models.types import Matrix
 from experiments.harness import Page
 
 RESTARTS = 3
+FEW = 3  # matrices of each order above 100 that Ipopt is run on
 # PATH's problems solved at once, solved after restarts and not solved, of ten; then MINOS's mean iterations.
 PUBLISHED = {
     10: ("7, 2, 1", 16.8),
@@ -61,12 +62,13 @@ def newton_line(page: Page, problems: dict[str, Matrix], n: int) -> list[object]
 
 
 def ascent_lines(page: Page, problems: dict[str, Matrix], n: int) -> list[list[object]]:
-    runs = page.compare(problems, {label: method | {"x0": np.eye(n)[0]} for label, method in ASCENTS.items()})
     lines: list[list[object]] = []
-    for label in ASCENTS:
-        solved = [row for row in runs.select(method=label) if accepted(row)]
-        paper = PUBLISHED[n][1] if label == "ipopt-rayleigh" else None
-        lines.append([n, label, len(solved), mean(solved, "iterations"), paper, mean(solved, "seconds")])
+    for label, method in ASCENTS.items():
+        ipopt = label == "ipopt-rayleigh"
+        chosen = dict(list(problems.items())[: FEW if ipopt and n > 100 else None])
+        solved = [row for row in page.compare(chosen, {label: method | {"x0": np.eye(n)[0]}}) if accepted(row)]
+        iterations = [mean(solved, "iterations"), PUBLISHED[n][1] if ipopt else None]
+        lines.append([n, label, f"{len(solved)} of {len(chosen)}", *iterations, mean(solved, "seconds")])
     return lines
 
 
@@ -83,7 +85,7 @@ def main() -> None:
         header = ["order", "at once, after restarts, failed", "paper", "iterations", "seconds"]
         page.table(header, [newton_line(page, groups[n], n) for n in orders])
         page.heading("Maximising the quotient, with Ipopt in place of MINOS")
-        header = ["order", "method", f"solved of {count}", "iterations", "paper: MINOS", "seconds"]
+        header = ["order", "method", "solved", "iterations", "paper: MINOS", "seconds"]
         page.table(header, [line for n in orders for line in ascent_lines(page, groups[n], n)])
 
         mixed = eicp.solve([[0, -0.5], [-0.5, -1]], free=[1], x0=[2, -1], method="steepest-ascent")
