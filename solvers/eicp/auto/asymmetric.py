@@ -7,6 +7,7 @@ import numpy as np
 
 from eicp.auto.conditioning import Assessment, assess
 from eicp.auto.first_order import FirstOrder
+from eicp.auto.krylov import is_dear
 from eicp.auto.path import follow_path
 from eicp.auto.perron import has_perron_signs, perron_root
 from eicp.auto.polish import finish_on_support, from_warm_start, with_exact_zeros
@@ -19,7 +20,7 @@ from eicp.core.result import Status
 from eicp_models.types import Matrix, Vector
 
 _FLOW_ROUNDS = 5
-_FEWEST_FLOW_STEPS = 200
+_FEWEST_FLOW_STEPS, _MOST_FLOW_STEPS = 200, 1000
 _SEMISMOOTH_STEPS = 40
 _PATHS = 6
 _SMALL_SKEW = 0.1
@@ -86,7 +87,7 @@ def _is_nearly_symmetric(matrix: Matrix) -> bool:
 
 def _by_search(system: System, x0: Vector | None) -> Iterator[Point]:
     start = system.start(np.ones(system.n))
-    if system.pencil.affordable and has_perron_signs(system):  # a sure stage follows, so be brief
+    if not is_dear(system) and has_perron_signs(system):  # a sure stage follows, so be brief
         return islice(_flow_then_newton(system, start, newton_rounds=3), 1)
     flows = _flow_then_newton(system, start)
     return chain(islice(flows, 2), _semismooth(system, start), flows)
@@ -112,9 +113,10 @@ def _by_path(system: System, x0: Vector | None) -> Iterator[Point | Status]:
 def _flow_then_newton(system: System, x: Vector, newton_rounds: int = 30) -> Iterator[Point]:
     """Let the flow draw near a solution, and try Newton's method from where it is after each stretch."""
     flow = FirstOrder("flow", system, x)
-    for _ in range(_FLOW_ROUNDS):
+    for attempt in range(_FLOW_ROUNDS):
         before = flow.x / np.abs(flow.x).max()
-        point = flow.converge(gain=1e3, fewest=_FEWEST_FLOW_STEPS)
+        gain = 2.0 if attempt and is_dear(system) else 1e3
+        point = flow.converge(gain=gain, fewest=_FEWEST_FLOW_STEPS, most=_MOST_FLOW_STEPS)
         if not np.isfinite(point.residual):
             return
         yield (
@@ -122,13 +124,13 @@ def _flow_then_newton(system: System, x: Vector, newton_rounds: int = 30) -> Ite
             if point.exact
             else finish_on_support(system, point, rounds=newton_rounds)
         )
-        if np.abs(point.x - before).max() < 0.05 and system.pencil.affordable:
+        if np.abs(point.x - before).max() < 0.05 and not is_dear(system):
             return  # too stiff to move, so Newton's method would only fail again
 
 
 def _semismooth(system: System, x: Vector) -> Iterator[Point]:
     """Solves what the flow circles around, such as unknowns that all compete."""
-    if system.pencil.affordable:
+    if not is_dear(system):
         point = start = system.evaluate(x)
         for point in islice(semismooth_steps(system, start), _SEMISMOOTH_STEPS):
             system.report("semismooth", point.x, point.eigenvalue)

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eicp.auto.krylov import correction, is_dear
 from eicp.auto.system import EPSILON, Point, System
 from eicp.core.run import Run
 from eicp_models.problems.matrices import product
 from eicp_models.problems.standard import StandardForm
+from eicp_models.types import Vector
 
 # λ counts as ill-conditioned when fewer than six of its digits are safe.
 _TRUSTED = 1e-6
@@ -44,16 +46,25 @@ def assess(system: System, point: Point, symmetric: bool) -> Assessment:
         return Assessment(point, point.noise + abs(point.x @ point.w) / (point.x @ point.Bx))
     support = np.flatnonzero(system.free | (point.x > 0))
     face = system.restricted(support)
-    if not face.pencil.affordable:
+    local = point._replace(x=point.x[support], Bx=point.Bx[support], scale=point.scale[support])
+    candidates = _left_vectors(face, local)
+    if not candidates:
         return Assessment(point, None)
-    Bx, scale = point.Bx[support], point.scale[support]
-    y = point.x[support]
-    doubt = np.abs(point.w[support]) + EPSILON * scale
-    errors = [np.abs(y) @ doubt / abs(y @ Bx)]
-    if len(support) > 1 and (factor := face.lu(point.eigenvalue + 16 * point.noise + 1e-100, EPSILON * scale)):
-        for _ in range(2):  # near a defective eigenvalue the first step is the good one
-            y = factor.solve_transposed(product(face.B.T, y))
-            y /= np.abs(y).max()
-            errors.append(np.abs(y) @ doubt / abs(y @ Bx))
+    doubt = np.abs(point.w[support]) + EPSILON * local.scale
+    error = np.max([np.abs(y) @ doubt / abs(y @ local.Bx) for y in candidates])
     # An error beyond the size of the matrices, or an overflow, says no more than that size.
-    return Assessment(point, float(np.fmin(np.max(errors), point.noise / EPSILON)))
+    return Assessment(point, float(np.fmin(error, point.noise / EPSILON)))
+
+
+def _left_vectors(face: System, point: Point) -> list[Vector]:
+    """Return estimates of y. Near a defective eigenvalue the first step of inverse iteration is the best one."""
+    if is_dear(face) and (y := correction(face, point, 1e-6, left=True)) is not None:
+        return [y]
+    if not face.pencil.affordable:
+        return []
+    vectors = [point.x]
+    if face.n > 1 and (factor := face.lu(point.eigenvalue + 16 * point.noise + 1e-100, EPSILON * point.scale)):
+        for _ in range(2):
+            y = factor.solve_transposed(product(face.B.T, vectors[-1]))
+            vectors.append(y / np.abs(y).max())
+    return vectors

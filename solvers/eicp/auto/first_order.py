@@ -51,7 +51,7 @@ class FirstOrder:
             steps -= batch
         return False
 
-    def converge(self, gain: float = 10.0, fewest: int = _FEWEST_STEPS) -> Point:
+    def converge(self, gain: float = 10.0, fewest: int = _FEWEST_STEPS, most: int = _MOST_STEPS) -> Point:
         """Go on for as long as the residual falls by `gain` in the time of a round of second-order steps."""
         system = self._system
         # The first stretch spares an easy problem even the planning of a factorization.
@@ -60,7 +60,7 @@ class FirstOrder:
         while not at_rest and self.residual < residual / gain:
             residual = self.residual
             steps = (2 * system.pencil.layout.cost + _OVERHEAD) / system.step_cost
-            at_rest = self.advance(int(max(min(steps, _MOST_STEPS), min(fewest, 10 * _MOST_STEPS))))
+            at_rest = self.advance(int(max(min(steps, most), min(fewest, 10 * _MOST_STEPS))))
         return system.evaluate(system.clipped(self.x))
 
 

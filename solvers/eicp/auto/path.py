@@ -21,7 +21,8 @@ from eicp_models.types import Vector
 _STEPS_PER_PATH = 3000
 _FINISH_EVERY = 16  # Newton's method is tried each time μ has fallen by this factor
 _LARGEST_DEVIATION = 0.6  # of x_i w_i from μ a_i at a predicted point
-_CORRECTIONS = 10
+_LEAST_DEVIATION = 1e-12
+_CORRECTIONS = 12
 _CORRECTED = 1e-3
 _LEAST_COSINE = 0.5
 
@@ -50,23 +51,25 @@ def follow_path(system: System) -> Point | None:
     if state is None or chart is None:
         return None
     orientation = -math.copysign(1.0, chart.tangent.barrier)
-    best, finished_at, deviation, exact_tangent = system.evaluate(state.x), state.barrier, 0.3, True
+    best, finished_at, deviation = system.evaluate(state.x), state.barrier, 0.3
+    behind, verified = state, False
     for _ in range(_STEPS_PER_PATH):
         predicted = _predicted(system, weights, state, chart.tangent, orientation, deviation)
         ahead = _Chart.at(system, weights, predicted)
-        smooth = ahead is not None and ahead.cosine(chart.tangent) > _LEAST_COSINE
-        corrected = ahead.corrected(predicted) if ahead and smooth else None
+        corrected = ahead.corrected(predicted) if ahead and ahead.cosine(chart.tangent) > _LEAST_COSINE else None
+        system.report("homotopy", (corrected or state).x)
         if ahead is None or corrected is None:
             deviation /= 3
-            if not exact_tangent:
-                chart, exact_tangent = _Chart.at(system, weights, state) or chart, True
-            if deviation < 1e-9:
+            if deviation < _LEAST_DEVIATION:
                 break
-            system.report("homotopy", state.x)
+            if not verified:  # the fault may lie with the last step, if the path was about to turn
+                state, chart = (
+                    _refined(system, weights, state) or _refined(system, weights, behind) or (state, chart)
+                )
+                verified = True
             continue
-        state, chart, exact_tangent = corrected, ahead, False
+        behind, state, chart, verified = state, corrected, ahead, False
         deviation = min(1.6 * deviation, _LARGEST_DEVIATION)
-        system.report("homotopy", state.x)
         if state.barrier < finished_at / _FINISH_EVERY:
             finished_at = state.barrier
             point = finish_on_support(system, _rounded(system, state, chart.tangent), patience=2)
@@ -102,7 +105,7 @@ class _Chart:
     def cosine(self, other: _State) -> float:
         return self._inner(self.tangent, other) / np.sqrt(self._inner(other, other))
 
-    def corrected(self, state: _State) -> _State | None:
+    def corrected(self, state: _State, accuracy: float = _CORRECTED) -> _State | None:
         """Return to the path at right angles to the tangent; None if that does not converge."""
         system, bound, origin = self._system, self._system.constrained, self._state
         across = self._metric * self.tangent.x
@@ -124,7 +127,7 @@ class _Chart:
             )
             if not (size < min(last, 2.0) and min(state.x[bound].min(), state.w.min(), state.barrier) > 0):
                 return None
-            if size < _CORRECTED or size * size < 0.01 * last < np.inf:
+            if size < accuracy:
                 mass = np.sqrt(state.x @ system.times_b(state.x))
                 return _State(state.x / mass, state.w / mass, state.eigenvalue, state.barrier / mass**2)
             last = size
@@ -138,6 +141,19 @@ class _Chart:
 
     def _inner(self, one: _State, other: _State) -> float:
         return (self._metric * one.x) @ other.x + one.barrier * other.barrier / self._state.barrier**2
+
+
+def _refined(system: System, weights: Vector, state: _State) -> tuple[_State, _Chart] | None:
+    """Bring a point exactly onto the path, with a fresh factorization at each try; None if it is not near."""
+    for _ in range(4):
+        chart = _Chart.at(system, weights, state)
+        corrected = chart.corrected(state, _CORRECTED**2) if chart else None
+        if chart is None or corrected is None:
+            return None
+        if abs(corrected.barrier / state.barrier - 1) + np.abs(corrected.w / state.w - 1).max() < _CORRECTED:
+            break
+        state = corrected
+    return corrected, chart
 
 
 def _predicted(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from eicp.auto.conditioning import assess
+from eicp.auto.krylov import correction, is_dear, may_factorize
 from eicp.auto.system import EPSILON, ROUNDING, Point, System
 from eicp.core.run import Run
 from eicp.kernels.flood import balance_forces
@@ -10,6 +11,7 @@ from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Indices, Vector
 
 _CHORD_STEPS = 12
+_KRYLOV_ACCURACY = 1e-4
 _WARM_STEPS = 300  # first-order steps that one factorization may cost
 
 
@@ -53,11 +55,17 @@ def finish_on_support(
     """
     best, idle, support = point, 0, _support(system, point)
     for _ in range(rounds):
-        if not len(support) or not (face := system.restricted(support)).pencil.affordable:
+        if not len(support) or (face := system.restricted(support)).pencil.layout.cost > budget:
             break
-        if face.pencil.layout.cost > budget:
+        local = face.evaluate(point.x[support], point.eigenvalue)
+        if not np.isfinite(local.residual):
             break
-        x, eigenvalue = _corrected(face, point, support, symmetric)
+        if is_dear(face) and (x := correction(face, local, _KRYLOV_ACCURACY)) is not None:
+            eigenvalue = None
+        elif may_factorize(face, local):
+            x, eigenvalue = _corrected(face, local, symmetric)
+        else:
+            break
         point = system.evaluate(system.extended(x, support), eigenvalue)
         if not np.isfinite(point.residual):
             break
@@ -91,19 +99,18 @@ def _support(system: System, point: Point) -> Indices:
     return np.flatnonzero(inside)
 
 
-def _corrected(face: System, point: Point, support: Indices, symmetric: bool) -> tuple[Vector, float]:
+def _corrected(face: System, local: Point, symmetric: bool) -> tuple[Vector, float]:
     """Take a Newton step for the eigenpair on the face, and repeat it while the signs hold and it contracts."""
-    local = face.evaluate(point.x[support], point.eigenvalue)
     # Factorizing just beside λ keeps x in place within the eigenspace of a repeated eigenvalue.
     shift = local.eigenvalue + 1e-10 * abs(local.eigenvalue) + 100 * local.noise + 1e-100
-    factor = face.lu(shift) or face.lu(shift, EPSILON * local.scale) if np.isfinite(local.residual) else None
+    factor = face.lu(shift) or face.lu(shift, EPSILON * local.scale)
     if factor is None:
-        return point.x[support], point.eigenvalue
+        return local.x, local.eigenvalue
     last_move = np.inf
     for _ in range(_CHORD_STEPS):
-        border, correction = factor.solve(local.Bx), factor.solve(local.w)
-        change = -(local.Bx @ correction) / (local.Bx @ border)
-        dx = -correction - change * border
+        border, response = factor.solve(local.Bx), factor.solve(local.w)
+        change = -(local.Bx @ response) / (local.Bx @ border)
+        dx = -response - change * border
         move = np.abs(dx).max()
         if not move < 0.5 * last_move:
             break

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from eicp.kernels.jit import kernel
 from eicp.linalg.layouts import Banded, Dense, Layout, Sparse
+from eicp_models.limits import dense_fits
 from eicp_models.types import Indices, Matrix
 
 _ALWAYS_DENSE = 100
@@ -49,7 +50,8 @@ def layouts(pattern: Matrix) -> list[Layout]:
     core = _core_size(graph.indptr, graph.indices)
     work = min(float(reach @ reach), 10 * min(reach.max(), core) ** 3, core**3 / 3)
     levels = np.log2(2 + min(reach.max(), core))
-    return [banded, Sparse(1000.0 * n + 85 * graph.nnz * levels + work / 3), dense_layout(n)]
+    sparse = Sparse(1000.0 * n + 85 * graph.nnz * levels + work / 3)
+    return [banded, sparse, dense_layout(n)] if dense_fits(n) else [banded, sparse]
 
 
 def _banded(n: int, width: int, position: Indices | None) -> Banded:

@@ -36,6 +36,13 @@ def test_far_from_normal_perron_root_is_right(n):
     assert result.eigenvalue == pytest.approx(4 + np.sqrt(8) * np.cos(np.pi / (n + 1)), rel=1e-9)
 
 
+def test_a_three_dimensional_mesh_is_solved_without_factorizing():
+    line = sp.diags_array([1.05, -2.0, 0.95], offsets=[-1, 0, 1], shape=(28, 28))
+    result = eicp.solve(sp.kronsum(sp.kronsum(line, line), line), tol=1e-14)
+    assert result.success and result.info["factorizations"] == 0 and result.info["eigenvalue_error"] < 1e-12
+    assert result.eigenvalue == pytest.approx(6 * (np.sqrt(1.05 * 0.95) * np.cos(np.pi / 29) - 1), rel=1e-12)
+
+
 def test_an_ill_conditioned_eigenvalue_is_flagged():
     basis = np.eye(4) + np.random.default_rng(1).random((4, 4))
     jordan = np.eye(4) + np.eye(4, k=1)
@@ -67,6 +74,13 @@ def test_a_large_odd_order_has_a_real_eigenvalue_and_it_is_found():
 def test_one_constrained_unknown_is_enough_for_a_solution(method, seed):
     A = gallery.skew(6, seed) + 0.1 * gallery.uniform(6, seed + 100)
     assert eicp.solve(A, free=range(5), method=method, tol=1e-13).success
+
+
+@pytest.mark.parametrize("method", ["auto", "homotopy"])
+def test_the_path_rounds_a_hairpin_beside_a_nearly_real_pair(method):
+    problem = eicp.EiCP(gallery.mostly_negative(4, seed=5637), convention="pareto", free=[2])
+    result = eicp.solve(problem, method=method, tol=1e-14)
+    assert result.success and "homotopy" in result.info["stages"]
 
 
 def test_slight_friction_keeps_the_physical_mode():
