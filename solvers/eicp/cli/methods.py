@@ -8,7 +8,7 @@ from eicp.cli.output import aligned
 from eicp.core.registry import Method, lookup, methods
 from eicp.storage.records import made_strict
 
-_UNAVAILABLE = "needs Ipopt: pip install 'eicp[ipopt]'"
+_UNAVAILABLE = "needs Ipopt: install the extra eicp[ipopt]"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

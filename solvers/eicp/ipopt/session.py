@@ -75,7 +75,8 @@ def import_cyipopt() -> ModuleType:
         if error.name != "cyipopt":
             raise
         raise InputError(
-            "This needs Ipopt, and cyipopt is not installed. Install it with `pip install 'eicp[ipopt]'` or "
+            "This needs Ipopt, and cyipopt is not installed. Install the extra eicp[ipopt] (in the checkout: "
+            "`pip install '.[ipopt]'`), or run "
             "`conda install -c conda-forge cyipopt`, name another Pyomo solver, or use method='auto'."
         ) from error
     return cyipopt

@@ -202,5 +202,5 @@ def test_bad_arguments_are_refused(model, how, cause):
 @pytest.mark.parametrize("method", ["ipopt-rayleigh", "ipopt-gap", "josephy-newton", "hybrid"])
 def test_without_cyipopt_a_method_says_how_to_install_it(method, monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
-    with pytest.raises(InputError, match=r"pip install 'eicp\[ipopt\]'"):
+    with pytest.raises(InputError, match=r"eicp\[ipopt\].*pip install"):
         eicp.solve(A, method=method)

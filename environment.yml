@@ -1,0 +1,30 @@
+# conda env create -f environment.yml, from the root of the checkout.
+name: eicp
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - numpy>=2.0
+  - scipy>=1.15
+  - numba>=0.61
+  - pyomo>=6.9
+  - cloudpickle>=3.0
+  - threadpoolctl>=3.5
+  - cyipopt>=1.5
+  - h5py>=3.10
+  - openpyxl>=3.1
+  - scs>=3.2
+  - matplotlib-base>=3.8
+  - pandas>=2.2
+  - distributed>=2024.8
+  - hatchling>=1.24
+  - highspy>=1.8
+  - pyscipopt>=5.2
+  - mypy>=1.13
+  - pytest>=8.2
+  - pytest-xdist>=3.6
+  - ruff>=0.8
+  - pip
+  - pip:
+      - -e .
