@@ -21,7 +21,8 @@ from eicp.spectral.bounds import Quotient
 from eicp_models.problems.matrices import to_dense
 from eicp_models.types import Mask, Vector
 
-_ITERATIONS_PER_ROUND = 50
+# SCS looks for Ctrl-C at iterations 0, 25, 50, … and forgets a later one, so a round ends on such a look.
+_ITERATIONS_PER_ROUND = 51
 _ACCURACY = 1e-9
 _SOLVED, _INTERRUPTED = 1, -5
 
