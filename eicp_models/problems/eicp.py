@@ -79,7 +79,7 @@ class EiCP:
             given_B=None if identity else self.B,
             a_factor=a_factor,
             b_factor=b_factor,
-            a_row_sums=abs(a_factor) * a_sums,
+            a_row_sums=a_sums if abs(a_factor) == 1 else abs(a_factor) * a_sums,
             b_row_sums=b_factor * b_sums,
             free=self.free,
             symmetric=self.symmetric,

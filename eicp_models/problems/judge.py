@@ -38,9 +38,10 @@ class Judge:
             Ax, Bx = self._products(x)
             if eigenvalue is None:
                 eigenvalue = float((x * Ax).sum() / (x * Bx).sum())
-            row_scale = self.a_row_sums + abs(eigenvalue) * self.b_row_sums
-            np.maximum(row_scale, ROW_SCALE_FLOOR * row_scale.max(), out=row_scale)
             error = self._slack(eigenvalue, Ax, Bx)
+            row_scale = np.multiply(self.b_row_sums, abs(eigenvalue), out=Ax)
+            row_scale += self.a_row_sums
+            np.maximum(row_scale, ROW_SCALE_FLOOR * row_scale.max(), out=row_scale)
             np.divide(error, row_scale, out=error, where=error != 0)
             np.minimum(error, x, out=error, where=~self._free)
             worst = float(np.abs(error, out=error).max())

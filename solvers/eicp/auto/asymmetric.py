@@ -12,7 +12,7 @@ from eicp.auto.path import follow_path
 from eicp.auto.perron import has_perron_signs, perron_root
 from eicp.auto.polish import finish_on_support, from_warm_start, with_exact_zeros
 from eicp.auto.semismooth import semismooth_steps
-from eicp.auto.structure import closed_component, vertex_solution
+from eicp.auto.structure import best_vertex, closed_component, vertex_eigenvalues
 from eicp.auto.symmetric import solve_symmetric
 from eicp.auto.system import Point, System
 from eicp.auto.unconstrained import real_eigenpair
@@ -59,9 +59,9 @@ def _near_start(system: System, x0: Vector | None) -> Iterator[Point]:
 
 
 def _from_structure(system: System, x0: Vector | None) -> Iterator[Point | Assessment]:
-    if vertex := vertex_solution(system):
-        system.report("vertex", vertex.x)
-        yield vertex
+    if (vertex := best_vertex(vertex_eigenvalues(system))) is not None:
+        system.report("vertex", vertex)
+        yield system.evaluate(vertex)
     elif (component := closed_component(system)) is not None:
         system.run.info["component"] = len(component)
         part = solve_asymmetric(system.restricted(component), None)

@@ -145,15 +145,15 @@ class _Chart:
 
 def _refined(system: System, weights: Vector, state: _State) -> tuple[_State, _Chart] | None:
     """Bring a point exactly onto the path, with a fresh factorization at each try; None if it is not near."""
-    for _ in range(4):
+    for _ in range(5):
         chart = _Chart.at(system, weights, state)
         corrected = chart.corrected(state, _CORRECTED**2) if chart else None
         if chart is None or corrected is None:
             return None
         if abs(corrected.barrier / state.barrier - 1) + np.abs(corrected.w / state.w - 1).max() < _CORRECTED:
-            break
+            return corrected, chart
         state = corrected
-    return corrected, chart
+    return None
 
 
 def _predicted(

@@ -4,12 +4,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from eicp.auto.system import Point, System
+from eicp.auto.system import System
 from eicp_models.types import Indices, Vector
 
 
-def vertex_solution(system: System) -> Point | None:
-    """Return the unit vector that solves the problem with the largest λ, if any does."""
+def vertex_eigenvalues(system: System) -> Vector:
+    """Return the λ of each unit vector that is a solution, and NaN for the others (Queiroz et al., Lemma 7)."""
     ratios = _diagonal_ratios(system)
     usable = np.isfinite(ratios)
     slacks = system.B @ sp.diags_array(np.where(usable, ratios, 0.0)) - system.A  # column j is w for x = e_j
@@ -20,11 +20,12 @@ def vertex_solution(system: System) -> Point | None:
     else:
         np.fill_diagonal(slacks, 0.0)
         usable &= (slacks.min(axis=0) >= 0) & ~slacks[system.free].any(axis=0)
-    if not usable.any():
-        return None
-    return system.evaluate(
-        system.extended(np.ones(1), np.argmax(np.where(usable, ratios, -np.inf), keepdims=True))
-    )
+    return np.where(usable, ratios, np.nan)
+
+
+def best_vertex(scores: Vector) -> Vector | None:
+    """Return the unit vector with the largest score; None if all are NaN."""
+    return None if np.isnan(scores).all() else (np.arange(len(scores)) == np.nanargmax(scores)).astype(float)
 
 
 def closed_component(system: System) -> Indices | None:

@@ -70,7 +70,7 @@ def _iterate(system: System, point: Point, factor: Factor, shift: float) -> tupl
         slope = float(-point.w @ correction)
         if not slope > 0:
             return point, None
-        direction = correction + max(slope + point.w @ previous, 0.0) / previous_slope * direction
+        direction = correction + max(slope + float(point.w @ previous), 0.0) / previous_slope * direction
         previous, previous_slope = correction, slope
         x, gain, separation = _best_in_plane(system, point, direction)
         moved = np.abs(x - point.x).max()

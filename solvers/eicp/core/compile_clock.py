@@ -1,4 +1,4 @@
-"""Add up the time that Numba spends compiling, without importing Numba before it is needed."""
+"""Add up the time that Numba spends compiling or loading, without importing Numba before it is needed."""
 
 import sys
 from functools import cache
@@ -27,5 +27,5 @@ def _clock() -> Any:
             self.seconds += 0.0 if self.depth else perf_counter() - self.started
 
     clock = Clock()
-    event.register("numba:compile", clock)
+    event.register("numba:compiler_lock", clock)
     return clock

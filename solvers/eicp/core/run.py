@@ -92,7 +92,7 @@ class Run:
         self.started = perf_counter() if started is None else started
         unlimited = time_limit is None or time_limit == math.inf
         self._deadline = (
-            math.inf if unlimited else self.started + check_number(time_limit, "time_limit", at_least=0)
+            math.inf if unlimited else perf_counter() + check_number(time_limit, "time_limit", at_least=0)
         )
         self._compiled_before = compile_seconds()
         self.setup_seconds = self.seconds
@@ -115,7 +115,7 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
-        """The time until the limit, or ∞. Compiling happens once and cannot be cut short, so it is free."""
+        """The time until the limit, or ∞. Loading or compiling a kernel cannot be cut short, so it is free."""
         return self._deadline - perf_counter() + compile_seconds() - self._compiled_before
 
     @property

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from eicp.algorithms.positive.existence import examine
 from eicp.algorithms.positive.witnesses import is_witness
+from eicp.auto.polish import polish_best
+from eicp.auto.structure import best_vertex, vertex_eigenvalues
+from eicp.auto.system import System
 from eicp.core.result import Status
 from eicp.core.run import Candidate, Halt, Run
 from eicp.core.solve import solve
@@ -97,7 +99,8 @@ class _Search:
             yield from fresh_witness
         else:
             yield from [self.first, *fresh_witness]
-        if (vertex := _solving_vertex(problem)) is not None:
+        at_vertices = vertex_eigenvalues(System.of(problem.standard, run)) * problem.standard.to_caller(1.0)
+        if (vertex := best_vertex(np.where(at_vertices > 0, at_vertices, np.nan))) is not None:
             yield Start("vertex", vertex)
         if self.climbs and witness is not None:
             seconds = max(run.seconds_left, 0.0)
@@ -160,21 +163,7 @@ class _Search:
 
 def _sharpened(problem: EiCP, point: Candidate, tol: float) -> Candidate:
     """Return the point polished to rounding accuracy, or as it is where that fails."""
-    from eicp.auto.polish import polish_best
-
     side_run = Run(problem, tol=tol)
     side_run.best = point
     polish_best(problem.standard, side_run)
     return side_run.best
-
-
-def _solving_vertex(problem: EiCP) -> Vector | None:
-    """Lemma 7, for any B: return a unit vector that is a solution with λ > 0."""
-    form = problem.standard
-    mass = form.B.diagonal()
-    quotients = np.divide(form.A.diagonal(), mass, out=np.zeros(form.n), where=mass > 0)
-    slacks = sp.coo_array(form.B @ sp.diags_array(quotients) - form.A)  # column j is the w of vertex j
-    rows, columns = slacks.coords
-    scores = quotients * form.to_caller(1.0)
-    scores[columns[(rows != columns) & ((slacks.data < 0) | (form.free[rows] & (slacks.data != 0)))]] = 0.0
-    return (np.arange(form.n) == np.argmax(scores)).astype(float) if scores.max() > 0 else None
