@@ -23,7 +23,6 @@ dependencies:
   - pyscipopt>=5.2
   - mypy>=1.13
   - pytest>=8.2
-  - pytest-xdist>=3.6
   - ruff>=0.8
   - pip
   - pip:
