@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from eicp_models.problems.matrices import is_diagonal, largest_entry
+from eicp_models.problems.matrices import diagonal_matrix, is_diagonal, largest_entry
 from eicp_models.types import Mask, Matrix, Vector
 
 
@@ -48,9 +48,9 @@ class StandardForm:
     def B(self) -> Matrix:
         """The scaled B. An identity or diagonal B is always sparse."""
         if self.given_B is None:
-            return sp.eye_array(self.n, format="csr")
+            return diagonal_matrix(np.ones(self.n))
         if is_diagonal(self.given_B):
-            return sp.diags_array(self.b_factor * self.given_B.diagonal(), format="csr")
+            return diagonal_matrix(self.b_factor * self.given_B.diagonal())
         return _scaled(self.given_B, self.b_factor)
 
     def to_caller(self, eigenvalue: float) -> float:

@@ -47,18 +47,20 @@ def _local_maximum(system: System, x0: Vector | None) -> Point:
     point = system.evaluate(system.start(np.ones(system.n) if x0 is None else x0))
     if x0 is not None:
         point = _higher(from_warm_start(system, point.x, symmetric=True), point, exact_only=True)
+    last_saddle = -np.inf
     while True:
         point = point if point.exact else _climb(system, point.x)
         system.settle(point)
         if not (system.run.polish and (point.exact or point.residual <= system.run.tol)):
             return point
-        outcome = leave_saddle(system, point)
+        # Without a gain, the way up from the last saddle was only rounding.
+        outcome = leave_saddle(system, point) if point.eigenvalue > last_saddle + point.noise else "searched"
         if isinstance(outcome, str):
             system.run.info["local_optimum"] = outcome
             return point
         system.settle(outcome)
         system.report("saddle", outcome.x)
-        point = outcome
+        last_saddle, point = point.eigenvalue, outcome
 
 
 def _climb(system: System, x: Vector) -> Point:

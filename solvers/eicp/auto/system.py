@@ -14,6 +14,7 @@ from eicp.linalg import Factor, Pencil
 from eicp_models.problems.matrices import (
     ROW_SCALE_FLOOR,
     absolute_row_sums,
+    diagonal_matrix,
     is_diagonal,
     principal_submatrix,
     product,
@@ -83,7 +84,8 @@ class System:
         """Return the principal subproblem, in which all other unknowns are zero."""
         if len(indices) == self.n:
             return self
-        A, B = principal_submatrix(self.A, indices), principal_submatrix(self.B, indices)
+        A, mass = principal_submatrix(self.A, indices), self.b_diagonal
+        B = principal_submatrix(self.B, indices) if mass is None else diagonal_matrix(mass[indices])
         return System(
             A, B, self.free[indices], self.run, self.target, lambda x: self.whole(self.extended(x, indices))
         )
