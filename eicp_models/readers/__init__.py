@@ -2,7 +2,8 @@
 
 from os import PathLike
 
-from eicp_models.readers.matrix_file import MatrixFile
+from eicp_models.readers.matrix_file import MatrixFile, path_text
+from eicp_models.readers.operands import split_operand
 from eicp_models.readers.settings import Decimal, IndexBase, Labels, Layout, Settings, Triangle
 from eicp_models.types import Matrix
 
@@ -29,7 +30,8 @@ def read_matrix(
     ----------
     path : str or path
     name : str, optional
-        The variable, struct field ("Problem.A") or sheet, in a file that holds several.
+        The variable, struct field ("Problem.A") or sheet, in a file that holds several. A path
+        "FILE:NAME" says the same.
     layout : {"table", "triplets"}, optional
         Whether a line of a plain table is a row of the matrix, or one entry with its position.
     index_base : {0, 1}, optional
@@ -60,5 +62,7 @@ def read_matrix(
     ...     read_matrix(path).tolist()
     [[2.5, -1.0], [-1.0, 3.0]]
     """
+    if name is None:
+        path, name = split_operand(path_text(path))
     file = MatrixFile(path, Settings(layout, index_base, triangle, decimal, labels))
     return file.load(file.choose(name))

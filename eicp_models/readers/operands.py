@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from eicp_models.errors import InputError
 from eicp_models.readers.matrix_file import MatrixFile
-from eicp_models.readers.settings import Settings
+from eicp_models.readers.settings import Settings, remedy
 from eicp_models.readers.variables import sibling
 from eicp_models.types import Matrix, Vector
 
@@ -37,12 +37,19 @@ class OperandReader:
             self._files[path] = MatrixFile(path, self._settings, data)
         return self._files[path], name
 
-    def read(self, operand: str, role: str) -> Matrix:
-        """Return a square matrix for the roles A and B, and a vector for any other.
+    def read(self, operand: str, role: str, length: int | None = None) -> Matrix:
+        """Return a square matrix for the roles A and B, and for any other a vector, of `length` if given.
 
         The role is also the name to look for in a file of several variables.
         """
-        return self._take_one(operand, role)[0]
+        taken = self._take_one(operand, role)[0]
+        if length is None or len(taken) == length:
+            return taken
+        cause = f"{operand}: {role} has length {len(taken)}, but the problem has order {length}."
+        tabular = any(item.kind in ("table", "sheet") for item in self.open(operand)[0].variables.values())
+        if tabular and len(taken) == length + 1 and taken[0] == 0:  # pandas calls a nameless column 0
+            cause += f" If the first 0 is a header, remove it or pass {remedy('labels', 'header')}."
+        raise InputError(cause)
 
     def pair(self, first: str, second: str | None = None) -> tuple[Matrix, Matrix | None]:
         """Return A and B. Without a second operand, B is the one beside A in its file, if there is one."""
@@ -83,7 +90,8 @@ class OperandReader:
         }
         if chosen and len(file.variables) > 1:
             choices = [role if name == role else f"{role} = {name}" for role, name in names.items()]
-            self._notify(f"taking {' and '.join(choices)} from {file.path}.")
+            listed = ", ".join([*choices[:-2], " and ".join(choices[-2:])])
+            self._notify(f"taking {listed} from {file.path}.")
         for name in names.values():
             if note := file.variables[name].note:
                 self._notify(f"{file.place(name)}: {note}.")

@@ -34,6 +34,7 @@ def interpret(table: Table, settings: Settings, *, calculix: bool = False) -> Va
         if settings.labels is None and not table.note:
             _require_no_bare_labels(table)
             table = _without_bare_labels(table)
+            _require_no_labels_from_one(table)
         return Variable.of(table.values, kind="table", note=table.note)
     if width == 5:
         return _from_abaqus(table, settings)
@@ -118,6 +119,19 @@ def _require_no_bare_labels(table: Table) -> None:
                 table.line_of(0),
                 f"the first {side} looks like labels, and without it the matrix is not square; is a line "
                 f"missing? If it holds entries, pass {remedy('labels', 'none')}.",
+            )
+
+
+def _require_no_labels_from_one(table: Table) -> None:
+    """Refuse a table that is square only without a row or column 1, 2, 3, …, which entries often are too."""
+    if table.names or min(table.values.shape) < (3 if table.whole.all() else 2):
+        return
+    for side, labels, values in (("row", "header", table.values), ("column", "index", table.values.T)):
+        if len(values) == values.shape[1] + 1 and counts_up(values[0], (1,)):
+            raise LineError(
+                table.line_of(0),
+                f"the matrix is {dimensions(table.values.shape)}, not square. If its first {side} holds labels, "
+                f"pass {remedy('labels', labels)}; otherwise a line may be missing.",
             )
 
 

@@ -37,7 +37,7 @@ class Comparison:
         self.rows = tuple(rows)
         self.problems, self.methods = distinct(self.rows, "problem"), distinct(self.rows, "method")
         self.settings, self.method_settings, self.environments = settings, method_settings, environments
-        self._by_key = {(row.problem, row.method): row for row in self.rows}
+        self._by_key: dict[tuple[str, ...], Row] = {(row.problem, row.method): row for row in self.rows}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -45,8 +45,10 @@ class Comparison:
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
 
-    def __getitem__(self, key: tuple[str, str] | int) -> Row:
-        return self.rows[key] if isinstance(key, int) else self._by_key[key]
+    def __getitem__(self, key: tuple[Any, Any] | int) -> Row:
+        if isinstance(key, tuple):  # the keys of a dict of problems or methods became text
+            return self._by_key[tuple(map(str, key))]
+        return self.rows[key]
 
     def __repr__(self) -> str:
         solved = sum(row.success for row in self.rows)

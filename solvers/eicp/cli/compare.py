@@ -20,7 +20,7 @@ from eicp.campaign.rows import COLUMNS
 from eicp.campaign.settings import Settings
 from eicp.cli.inputs import add_convention_arguments, add_reading_arguments, load_equation, load_instance
 from eicp.cli.settings import add_budget_arguments, parse_options
-from eicp.cli.terminal import INTERRUPTED, NOT_SOLVED, SOLVED, note
+from eicp.cli.terminal import INTERRUPTED, NOT_SOLVED, SOLVED, chatter_diverted, note
 from eicp.core.options import check_number
 from eicp.storage.records import made_strict
 from eicp_models import AVE, EiCP, InputError
@@ -100,7 +100,8 @@ def _load_methods(file: Path) -> None:
         raise InputError(f"--load {file}: there is no such file.")
     sys.path.append(str(file.resolve().parent))  # for the modules beside it
     try:
-        runpy.run_path(str(file))
+        with chatter_diverted():
+            runpy.run_path(str(file))
     except Exception as error:
         raise InputError(f"--load {file} failed: {type(error).__name__}: {error}") from error
 

@@ -1,8 +1,6 @@
 """`eicp extreme A [B]`."""
 
 import argparse
-import sys
-from contextlib import redirect_stdout
 
 from eicp.cli.inputs import add_problem_arguments, load_problem
 from eicp.cli.output import add_output_arguments, report, summary
@@ -26,8 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     def work() -> ExtremeResult:
         names = ("which", "gap", "tol", "time_limit", "starts", "seed", "progress")
-        with redirect_stdout(sys.stderr):  # SCS prints a line on Ctrl-C, which would spoil --json
-            return extreme(load_problem(args), **{name: getattr(args, name) for name in names})
+        return extreme(load_problem(args), **{name: getattr(args, name) for name in names})
 
     return report(args, work, _describe)
 

@@ -78,6 +78,8 @@ def load_instance(operand: str, args: argparse.Namespace, second: str | None = N
         A, B, convention, free = A.A, A.B, args.convention or A.convention, A.free
     if args.free is not None:
         free = _load_free(reader, args.free, A.shape[0])
+    elif not _is_gallery(operand) and "free" in (file := reader.open(operand)[0]).variables:
+        note(f"the variable free in {file.path} is not used; pass --free {file.path} to use it.")
     with blaming(" and ".join(filter(None, [operand, second]))):
         return EiCP(A, B, convention=convention, free=free, copy=False)
 
@@ -98,7 +100,7 @@ def load_equation(args: argparse.Namespace) -> AVE:
         A, B = _load_pair(reader, args.A, args.B)
         if isinstance(A, EiCP | AVE):
             raise InputError(f"{args.A} is a whole problem, where one matrix is needed.")
-        b = reader.read(args.b, "b")
+        b = reader.read(args.b, "b", length=A.shape[0])
     with blaming(" and ".join(filter(None, [args.A, args.b, args.B]))):
         return AVE(A, b, B, copy=False)
 
@@ -116,10 +118,10 @@ def load_start(args: argparse.Namespace, n: int) -> Vector | None:
     if saved is None:
         reader = _reader(args)
         reader.open(args.x0, data)
-    x0 = reader.read(args.x0, "x0") if saved is None else saved.x
-    if len(x0) != n:
-        raise InputError(f"{args.x0}: x0 has length {len(x0)}, but the problem has order {n}.")
-    return x0
+        return reader.read(args.x0, "x0", length=n)
+    if len(saved.x) != n:
+        raise InputError(f"{args.x0}: x0 has length {len(saved.x)}, but the problem has order {n}.")
+    return saved.x
 
 
 def _reader(args: argparse.Namespace) -> OperandReader:
@@ -159,7 +161,11 @@ def _load_free(reader: OperandReader, text: str, n: int) -> np.ndarray:
     if not os.path.exists(split_operand(text)[0]):  # noqa: PTH110 (Path.exists can raise)
         raise InputError(f"--free {text} is neither a file nor a list of indices such as 0,2,5-9.")
     values = reader.read(text, "free")
-    if len(values) != n or not np.isin(values, (0, 1)).all():
+    if not np.isin(values, (0, 1)).all():
+        return values
+    if len(values) != n:
+        if len(set(values)) < len(values):  # as indices, this would silently free the unknowns 0 and 1
+            raise InputError(f"{text}: this mask has length {len(values)}, but the problem has order {n}.")
         return values
     if set(values) == set(range(n)):
         raise InputError(f"{text}: this is ambiguous, a mask or a list of indices; give the indices to --free.")

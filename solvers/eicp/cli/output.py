@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eicp.cli.terminal import INTERRUPTED, NOT_SOLVED, SOLVED, note
+from eicp.cli.terminal import INTERRUPTED, NOT_SOLVED, SOLVED, chatter_diverted, note
 from eicp.core.result import Outcome, Result
 from eicp.storage import require_writable, save_result, to_json
 from eicp_models import InputError
@@ -76,7 +76,8 @@ def report(
         require_writable(args.output)
         _require_inputs_spared(args)
     try:
-        result = work()
+        with chatter_diverted():
+            result = work()
         status = SOLVED if succeeded(result) else NOT_SOLVED
     except KeyboardInterrupt as interrupt:
         if not hasattr(interrupt, "result"):

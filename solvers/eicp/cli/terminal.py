@@ -1,10 +1,12 @@
 """What goes to standard error: notes, the progress line, and the notice that Numba is compiling."""
 
 import codecs
+import ctypes
+import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any, cast
 
 from eicp.core.run import Callback, Progress, Sampled
@@ -12,6 +14,7 @@ from eicp.core.run import Callback, Progress, Sampled
 SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 0, 1, 2, 130, 141
 SPELL_OUT = "eicp.spell_out"
 
+_OUTPUT, _ERRORS = 1, 2  # file descriptors
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
 _SPELLINGS = {
@@ -33,6 +36,22 @@ def note(message: str) -> None:
     """Tell the user something, apart from the result on standard output."""
     _STATUS.clear()
     print(f"eicp: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def chatter_diverted() -> Iterator[None]:
+    """Send what solvers and users' files print to standard error, so that standard output is the result alone."""
+    sys.stdout.flush()
+    original = os.dup(_OUTPUT)
+    os.dup2(_ERRORS, _OUTPUT)  # Ipopt writes from C
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(original, _OUTPUT)
+        os.close(original)
 
 
 class _StatusLine:

@@ -262,3 +262,8 @@ def test_the_size_limit_is_on_the_decompressed_content(read, refusal, monkeypatc
     assert read(content).sum() == 100**2
     monkeypatch.setenv("EICP_MAX_BYTES", "50000")
     assert len(content) < 50_000 and "--max-bytes" in refusal(content)
+
+
+def test_the_path_may_name_the_variable(tmp_path):
+    np.savez(tmp_path / "frame.npz", K=[[2.0]], M=[[3.0]])
+    assert read_matrix(f"{tmp_path / 'frame.npz'}:M").tolist() == [[3.0]]

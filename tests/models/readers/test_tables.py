@@ -205,3 +205,13 @@ def test_stored_values_of_formulas_are_read_whatever_range_the_sheet_declares(re
             content = re.sub(rb"</f><v ?/>|</f><v></v>", b"</f><v>3</v>", original.read(name))
             archive.writestr(name, content.replace(b'ref="A1:B2"', b'ref="A1:A1"'))
     assert read(edited.getvalue()).tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize(("labels", "omitted"), [("header", "index"), ("index", "header")])
+def test_labels_from_one_on_one_side_are_not_taken_for_entries(read, refusal, order, labels, omitted):
+    matrix, names = np.random.default_rng(0).normal(size=(order, order)), range(1, order + 1)
+    text = pd.DataFrame(matrix, names, names).to_csv(**{omitted: False})
+    assert f"--labels {labels}" in refusal(text)
+    assert np.array_equal(read(text, labels=labels), matrix)
+    assert read(text, labels="none").size == order * (order + 1)

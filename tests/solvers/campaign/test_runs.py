@@ -158,3 +158,8 @@ def test_the_size_limits_reach_the_worker(monkeypatch):
         require_dense_fits(problem.n, "It")
 
     assert "over the limit of 10" in eicp.compare("gallery:pentadiagonal:20", [densify])[0].message
+
+
+def test_rows_are_found_under_the_keys_that_named_them():
+    comparison = eicp.compare({n: eicp.gallery.fathy(n) for n in (3, 4)}, ["bas"])
+    assert comparison[4, "bas"].n == comparison["4", "bas"].n == 4

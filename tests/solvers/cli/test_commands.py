@@ -26,6 +26,7 @@ def files(tmp_path, monkeypatch):
     np.savetxt("B.csv", 2 * np.eye(2), delimiter=",")
     np.savetxt("wide.csv", np.full((2, 4), 0.5), delimiter=",")
     Path("b.txt").write_text("2 2\n")
+    Path("series.csv").write_text("0\n0\n1\n")  # pandas.Series([0, 1]).to_csv(index=False)
     scipy.io.savemat("pair.mat", {"A": A, "B": 4 * np.eye(2), "b": [[7.0], [7.0]], "n": 2.0})
     scipy.io.savemat("frame.mat", {"K": A, "M": np.eye(2)})
     scipy.io.savemat("unclear.mat", {"A": A, "M": np.eye(2)})
@@ -161,7 +162,10 @@ def test_an_option_reaches_the_method(answer):
         ("solve pair.mat:A --output pair.mat", "would overwrite"),
         ("solve A.mtx --max-order 1", "EICP_MAX_ORDER"),
         ("ave A.mtx", "right-hand side is missing"),
-        ("ave gallery:fathy:3 b.txt", "length 3"),
+        ("ave gallery:fathy:3 b.txt", "b.txt: b has length 2, but the problem has order 3"),
+        ("ave A.mtx series.csv", "--labels header"),
+        ("solve A.mtx --x0 series.csv", "--labels header"),
+        ("solve A.mtx --free series.csv", "mask has length 3"),
         ("methods spg", "Unknown method"),
     ],
 )
@@ -254,3 +258,20 @@ def test_huge_claims_are_refused_before_anything_is_allocated():
     done = python("-c", UNDER_A_MEMORY_CAP, *causes, text=True, encoding="utf-8")
     assert done.stdout.strip() == str([2] * len(causes)), done.stderr
     assert all(cause in line for cause, line in zip(causes.values(), done.stderr.splitlines(), strict=True))
+
+
+def test_an_unused_free_variable_is_pointed_out(run):
+    scipy.io.savemat("mixed.mat", {"A": A, "free": [1]})
+    assert "pass --free mixed.mat" in run("solve mixed.mat").err
+    assert "not used" not in run("solve mixed.mat --free mixed.mat").err
+
+
+@pytest.mark.ipopt
+@pytest.mark.parametrize("option", ["print_level=5", "no_such_option=1"])
+def test_what_ipopt_prints_stays_off_standard_output(option):
+    line = f"solve gallery:fathy:5 --method ipopt-log --json --option solver_options.{option}"
+    done = subprocess.run([sys.executable, "-m", "eicp", *line.split()], capture_output=True, text=True)
+    if option == "print_level=5":
+        assert json.loads(done.stdout)["success"] and "Number of Iterations" in done.stderr
+    else:
+        assert done.returncode == 2 and not done.stdout

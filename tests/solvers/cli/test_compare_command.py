@@ -84,3 +84,9 @@ def test_bad_input_is_one_message(flags, message, compare, tmp_path):
     (tmp_path / "broken.py").write_text("1 / 0")
     status, out, err = compare(f"gallery:fathy:3 {flags}")
     assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_what_a_loaded_file_prints_does_not_spoil_json(compare, tmp_path):
+    (tmp_path / "noisy.py").write_text("print('loading')")
+    outcome = compare("gallery:fathy:5 --methods bas --load noisy.py --json")
+    assert rows_of(outcome)[0]["success"] and "loading" in outcome[2]

@@ -191,6 +191,7 @@ def test_highs_takes_a_model_and_reports_an_infeasible_one():
         (bowl(), {"solver": "highs", "max_iter": 3}, "max_iter"),
         (bowl(), {"solver": "highs", "tol": -1}, "tol"),
         (eicp_models.logarithmic(A), {"solver": "highs"}, "cannot take this model"),
+        (bowl(), {"solver": "scip_direct", "options": {"no/such/option": 1}}, "with these options"),
         (bowl(), {"options": "tol=1"}, "options"),
     ],
 )
@@ -204,3 +205,9 @@ def test_without_cyipopt_a_method_says_how_to_install_it(method, monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     with pytest.raises(InputError, match=r"eicp\[ipopt\].*pip install"):
         eicp.solve(A, method=method)
+
+
+def test_pyomos_cyipopt_is_refused_without_its_library(monkeypatch):
+    monkeypatch.setattr("pyomo.contrib.pynumero.asl.AmplInterface.available", lambda: False)
+    with pytest.raises(InputError, match="leave solver out"):
+        solve_model(bowl(), solver="cyipopt")
