@@ -159,7 +159,8 @@ def _has_numeric_header(body: list[Row], width: int, header: list[Cell], setting
         return False
     numbered = _are_counted(labels) and (len(labels) > 1 or _as_name(labels[0]) == "0")
     if all(map(is_label, index)):
-        return corner == "" or (numbered and (len(index) == len(labels) or len(labels) == 1))
+        # Below a header of words, a row such as "a, 1, 2" is data.
+        return corner == "" or (numbered and not header and len(labels) in (1, len(index)))
     if numbered and _are_counted(index):
         return True
     if len(first) == width:

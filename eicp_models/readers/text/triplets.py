@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from eicp_models.readers.assembly import as_positions, from_entries, lone_triangle, mirrored, require_size
 from eicp_models.readers.faults import LineError
-from eicp_models.readers.settings import Layout, Settings, remedy
+from eicp_models.readers.settings import Labels, Layout, Settings, remedy
 from eicp_models.readers.text.grid import Table, counts_up
 from eicp_models.readers.variables import Variable, dimensions
 from eicp_models.types import Vector
@@ -57,7 +57,7 @@ def _infer_layout(table: Table) -> Layout:
     written_as_entries = whole_indices and not table.whole[first:, -1].any()
     if height == width or (height, width) == (2, 3):  # a small matrix, or one that lost a line
         return _refuse_layout(table) if likely and written_as_entries else "table"
-    if _without_bare_labels(table) is not table and not written_as_entries:
+    if (_without_bare_labels(table) is not table or _labels_from_one(table)) and not written_as_entries:
         return _refuse_layout(table) if likely and whole_indices else "table"
     if (likely and height > width) or (written_as_entries and (likely or first)):
         return "triplets"
@@ -122,17 +122,23 @@ def _require_no_bare_labels(table: Table) -> None:
             )
 
 
-def _require_no_labels_from_one(table: Table) -> None:
-    """Refuse a table that is square only without a row or column 1, 2, 3, …, which entries often are too."""
+def _labels_from_one(table: Table) -> Labels | None:
+    """Return the side that reads 1, 2, 3, … if the rest is square. Entries do that too often to leave it out."""
     if table.names or min(table.values.shape) < (3 if table.whole.all() else 2):
-        return
-    for side, labels, values in (("row", "header", table.values), ("column", "index", table.values.T)):
-        if len(values) == values.shape[1] + 1 and counts_up(values[0], (1,)):
-            raise LineError(
-                table.line_of(0),
-                f"the matrix is {dimensions(table.values.shape)}, not square. If its first {side} holds labels, "
-                f"pass {remedy('labels', labels)}; otherwise a line may be missing.",
-            )
+        return None
+    height, width = table.values.shape
+    if height == width + 1 and counts_up(table.values[0], (1,)):
+        return "header"
+    return "index" if width == height + 1 and counts_up(table.values[:, 0], (1,)) else None
+
+
+def _require_no_labels_from_one(table: Table) -> None:
+    if side := _labels_from_one(table):
+        raise LineError(
+            table.line_of(0),
+            f"the matrix is {dimensions(table.values.shape)}, not square. If the numbers 1, 2, … along its edge "
+            f"are labels, pass {remedy('labels', side)}; otherwise a line may be missing.",
+        )
 
 
 def _has_size_line(table: Table) -> bool:

@@ -215,3 +215,15 @@ def test_labels_from_one_on_one_side_are_not_taken_for_entries(read, refusal, or
     assert f"--labels {labels}" in refusal(text)
     assert np.array_equal(read(text, labels=labels), matrix)
     assert read(text, labels="none").size == order * (order + 1)
+
+
+@pytest.mark.parametrize("matrix", [[[0], [1.5], [2]], [[1, 2], [3, 4], [4, 6]]])
+def test_a_first_row_that_counts_up_is_data_below_a_header(read, matrix):
+    frame = pd.DataFrame(matrix, ["x", "y", "z"], ["left", "right"][: len(matrix[0])])
+    assert read(frame.to_csv()).tolist() == matrix
+
+
+def test_whole_numbers_below_labels_from_one_are_not_taken_for_triplets(read, refusal):
+    text = "1;2;3\n2;0;2\n0;2;0\n0;1;2\n"
+    assert "--layout" in refusal(text)
+    assert read(text, labels="header").tolist() == [[2, 0, 2], [0, 2, 0], [0, 1, 2]]
