@@ -37,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0 solved, 1 not solved, 2 bad input."""
     if argv is None:  # the process is ours
         _collect_less_garbage()
+        _replace_closed_streams()
     _tolerate_narrow_encodings()
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
@@ -92,6 +93,14 @@ def _collect_less_garbage() -> None:
     """Keep the collector from scanning Numba's many objects, at import and at exit: a quarter of a small solve."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+
+
+def _replace_closed_streams() -> None:
+    """Discard what goes to a stream that the caller closed, as with `>&-`."""
+    for descriptor, name in enumerate(("stdout", "stderr"), 1):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+            setattr(sys, name, os.fdopen(descriptor, "w", closefd=False))
 
 
 def _tolerate_narrow_encodings() -> None:

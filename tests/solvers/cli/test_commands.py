@@ -275,3 +275,10 @@ def test_what_ipopt_prints_stays_off_standard_output(option):
         assert json.loads(done.stdout)["success"] and "Number of Iterations" in done.stderr
     else:
         assert done.returncode == 2 and not done.stdout
+
+
+@pytest.mark.parametrize("closed", [">&-", "2>&-"])
+def test_a_closed_stream_does_not_stop_a_solve(closed):
+    line = f'"$0" -m eicp solve pair.mat --output r.json {closed}'
+    assert subprocess.run(["sh", "-c", line, sys.executable], capture_output=True).returncode == 0
+    assert eicp.load_result("r.json").success

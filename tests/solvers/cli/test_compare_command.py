@@ -90,3 +90,9 @@ def test_what_a_loaded_file_prints_does_not_spoil_json(compare, tmp_path):
     (tmp_path / "noisy.py").write_text("print('loading')")
     outcome = compare("gallery:fathy:5 --methods bas --load noisy.py --json")
     assert rows_of(outcome)[0]["success"] and "loading" in outcome[2]
+
+
+def test_a_campaign_stored_beside_its_problems_resumes_with_the_same_ones(compare, tmp_path):
+    np.savetxt(tmp_path / "A.txt", np.eye(2))
+    for _ in range(2):
+        assert [row["problem"] for row in rows_of(compare(". --methods bas --out . --json"))] == ["A.txt"]

@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from eicp.campaign.plan.fingerprint import fingerprint
+from eicp.campaign.store.folder import is_campaign_file
 from eicp_models import AVE, EiCP, InputError, gallery
 from eicp_models.problems.eicp import as_problem
 from eicp_models.readers.faults import blaming
@@ -128,6 +129,7 @@ def _cases(name: str | None, source: Any, convention: Convention | None, opener:
 
 def _folder_cases(folder: Path, prefix: str, opener: Opener) -> Iterator[Case]:
     files = sorted(path for path in folder.iterdir() if path.is_file() and not _NOT_A_MATRIX.fullmatch(path.name))
+    files = [path for path in files if not is_campaign_file(path)]
     if not files:
         raise InputError(f"The folder {folder} holds no matrix files; its subfolders are not searched.")
     for path in files:

@@ -38,3 +38,5 @@ def serve() -> None:
         gc.collect()
         gc.freeze()
         send(Reply(stopwatch.measure(job), here))
+    requests.close()
+    replies.close()

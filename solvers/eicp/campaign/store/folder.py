@@ -23,9 +23,15 @@ from eicp.campaign.settings import Settings
 from eicp_models import InputError
 
 FORMAT_VERSION = 1
+_MANIFEST = "campaign.json"
 _OUTPUTS = ("rows.jsonl", "results.csv", "report.html", "tables.md", "tables.tex")
 _CSV_SETTINGS = ("tol", "time_limit", "seed", "threads")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def is_campaign_file(path: Path) -> bool:
+    """Tell whether a campaign wrote this file."""
+    return path.name in (_MANIFEST, *_OUTPUTS) and path.with_name(_MANIFEST).exists()
 
 
 class Folder:
@@ -33,7 +39,7 @@ class Folder:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        self._manifest, self._journal = self.path / "campaign.json", self.path / "rows.jsonl"
+        self._manifest, self._journal = self.path / _MANIFEST, self.path / "rows.jsonl"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
