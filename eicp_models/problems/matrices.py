@@ -55,7 +55,7 @@ def is_nonnegative_off_diagonal(matrix: Matrix) -> bool:
 
 def is_symmetric(matrix: Matrix, row_sums: Vector) -> bool:
     """Tell from the values whether the matrix equals its transpose up to rounding."""
-    allowed = _SYMMETRY_TOLERANCE * np.maximum(row_sums, ROW_SCALE_FLOOR * row_sums.max())
+    allowed = _SYMMETRY_TOLERANCE * row_sums
     if sp.issparse(matrix):
         mirror = matrix.T.tocsr()
         if np.array_equal(mirror.indices, matrix.indices) and np.array_equal(mirror.indptr, matrix.indptr):

@@ -11,6 +11,7 @@ from eicp.auto.asymmetric import solve_asymmetric
 from eicp.auto.conditioning import Assessment, assess
 from eicp.auto.symmetric import solve_symmetric
 from eicp.auto.system import ROUNDING, System
+from eicp.auto.units import solve_and_confirm
 from eicp.core.options import MethodOptions
 from eicp.core.result import Status
 from eicp.core.run import Halt, Run
@@ -31,7 +32,7 @@ def solve(problem: StandardForm, options: Options, run: Run) -> Status:
         if problem.symmetric:
             answer: Assessment | Status = assess(system, solve_symmetric(system, run.x0), symmetric=True)
         else:
-            answer = solve_asymmetric(system, run.x0)
+            answer = solve_and_confirm(solve_asymmetric, system, run.x0)
     except Halt:
         if run.solved:
             run.notes.append("It ended before λ was refined and checked, so λ may be inexact or a saddle point.")

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from eicp.auto.conditioning import assess
+from eicp.auto.conditioning import Assessment, assess
 from eicp.auto.krylov import correction, is_dear, may_factorize
 from eicp.auto.system import EPSILON, ROUNDING, Point, System
+from eicp.auto.units import solve_and_confirm
+from eicp.core.result import Status
 from eicp.core.run import Run
 from eicp.kernels.flood import balance_forces
 from eicp_models.problems.standard import StandardForm
@@ -21,11 +23,17 @@ def polish_best(problem: StandardForm, run: Run) -> None:
         return
     system = System.of(problem, run)
     start = system.evaluate(run.best.x, problem.from_caller(run.best.eigenvalue))
-    point = finish_on_support(system, start, symmetric=problem.symmetric, stage=None)
-    run.info["polished"] = point.residual <= max(start.residual, ROUNDING) and point.residual <= run.tol
-    if run.info["polished"]:
-        system.settle(point)
-        assess(system, point, problem.symmetric).record(problem, run)
+
+    def finish(part: System, x: Vector | None) -> Assessment | Status:
+        point = start if x is None else part.evaluate(x)
+        point = finish_on_support(part, point, symmetric=problem.symmetric, stage=None)
+        return assess(part, point, problem.symmetric) if point.residual <= run.tol else Status.STALLED
+
+    answer = solve_and_confirm(finish, system, None)
+    run.info["polished"] = isinstance(answer, Assessment)
+    if isinstance(answer, Assessment):
+        system.settle(answer.point)
+        answer.record(problem, run)
 
 
 def from_warm_start(system: System, x: Vector, *, symmetric: bool) -> Point:
@@ -81,7 +89,8 @@ def finish_on_support(
 
 def with_exact_zeros(system: System, point: Point) -> Point:
     """Zero the entries that are rounding noise, as at degenerate indices, if that costs no accuracy."""
-    for threshold in (1e-11, 1e-14, 1e-17, 0.0):
+    # A mode that nearly ties leaves a trace far above rounding, which the residual does not show.
+    for threshold in (*((1e-6, 1e-8) if point.exact else ()), 1e-11, 1e-14, 1e-17, 0.0):
         noise = np.where(system.free, np.abs(point.x), point.x) < threshold
         if not point.x[noise].any():
             return point

@@ -96,12 +96,20 @@ def solve(
         started=started,
     )
 
-    def attempt() -> Status:
-        status = function(problem.standard, parsed, run)
+    def finish() -> None:
         if run.polish and method != "auto":  # which finishes by itself
             from eicp.auto.polish import polish_best
 
             polish_best(problem.standard, run)
+
+    def attempt() -> Status:
+        try:
+            status = function(problem.standard, parsed, run)
+        except Halt as halt:
+            if halt.status is Status.ITERATION_LIMIT:  # the polish takes no iterations
+                finish()
+            raise
+        finish()
         return status
 
     def search() -> Status:

@@ -45,3 +45,17 @@ def test_compensated_product_matches_exact_arithmetic():
     exact = [float(sum(Fraction(a) * Fraction(b) for a, b in zip(row, x, strict=True))) for row in A.toarray()]
     np.testing.assert_allclose(out, exact, rtol=1e-15)
     assert not np.allclose(A @ x, exact, rtol=1e-8, atol=0)
+
+
+def test_a_method_that_runs_out_of_iterations_is_still_polished():
+    A = sp.diags_array([1.0, 0.0, 1.0], offsets=[-1, 0, 1], shape=(60, 60))
+    rough, fine = (eicp.solve(A, method="spg-rayleigh", max_iter=40, polish=polish) for polish in (False, True))
+    assert rough.status == "iteration_limit" and fine.success and fine.iterations == 40
+    assert fine.eigenvalue == pytest.approx(2 * np.cos(np.pi / 61), rel=1e-14)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_modes_that_nearly_tie_leave_no_trace(seed):
+    diagonal = 2 + 1e-3 * np.random.default_rng(seed).random(4000)
+    result = eicp.solve(sp.diags_array([-np.ones(3999), diagonal, -np.ones(3999)], offsets=[-1, 0, 1]))
+    assert np.flatnonzero(result.x).tolist() == [np.argmax(diagonal)]

@@ -1,17 +1,22 @@
 """`homotopy`: follow a smooth path to a solution, dense or sparse. `eicp.auto.path` has the mathematics."""
 
 from dataclasses import dataclass
+from functools import partial
 
-from eicp.auto.conditioning import assess
+import numpy as np
+
+from eicp.auto.conditioning import Assessment, assess
 from eicp.auto.path import follow_path
 from eicp.auto.polish import finish_on_support
 from eicp.auto.structure import closed_component
 from eicp.auto.system import Point, System
 from eicp.auto.unconstrained import real_eigenpair
+from eicp.auto.units import solve_and_confirm
 from eicp.core.options import MethodOptions, option
 from eicp.core.result import Status
 from eicp.core.run import Run
 from eicp_models.problems.standard import StandardForm
+from eicp_models.types import Vector
 
 
 @dataclass(frozen=True)
@@ -27,18 +32,26 @@ def solve(problem: StandardForm, options: Options, run: Run) -> Status:
     """
     system = System.of(problem, run)
     run.check_limits()
-    outcome: Point | Status | None
-    outcome = None if run.x0 is None else finish_on_support(system, system.evaluate(system.start(run.x0)))
-    if not (outcome and outcome.exact):
-        component = None if problem.symmetric else closed_component(system)
-        system = system if component is None else system.restricted(component)
-        system.pencil.require_affordable("Method 'homotopy'")
-        outcome = real_eigenpair(system) if system.free.all() else _first_solution(system, options.paths)
-    if isinstance(outcome, Point):
-        system.settle(outcome)
-        assess(system, outcome, problem.symmetric).record(problem, run)
-        return Status.SOLVED
-    return outcome
+    answer = solve_and_confirm(partial(_answer, paths=options.paths, symmetric=problem.symmetric), system, run.x0)
+    if isinstance(answer, Status):
+        return answer
+    system.settle(answer.point)
+    answer.record(problem, run)
+    return Status.SOLVED
+
+
+def _answer(system: System, x0: Vector | None, *, paths: int, symmetric: bool) -> Assessment | Status:
+    if x0 is not None and (near := finish_on_support(system, system.evaluate(system.start(x0)))).exact:
+        return assess(system, near, symmetric)
+    component = None if symmetric else closed_component(system)
+    indices = np.arange(system.n) if component is None else component
+    part = system.restricted(indices)
+    part.pencil.require_affordable("Method 'homotopy'")
+    point = real_eigenpair(part) if part.free.all() else _first_solution(part, paths)
+    if isinstance(point, Status):
+        return point
+    whole = system.evaluate(system.extended(point.x, indices), point.eigenvalue)
+    return Assessment(whole, assess(part, point, symmetric).error)
 
 
 def _first_solution(system: System, paths: int) -> Point | Status:
