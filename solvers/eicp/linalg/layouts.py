@@ -12,6 +12,8 @@ from scipy.sparse.linalg import splu
 
 from eicp_models.types import Indices, Matrix, Vector
 
+_LONG_ROW = 200
+
 
 class Factor(NamedTuple):
     """A factorized M."""
@@ -142,7 +144,12 @@ class Sparse:
         return _definite(factors.solve) if np.all(factors.U.diagonal() > 0) else None
 
     def lu(self, packed: Matrix) -> Factor | None:
-        factors = _superlu(packed)
+        weights = _row_weights(packed)
+        factors = _superlu(
+            sp.csc_array(
+                (packed.data * weights[packed.indices], packed.indices, packed.indptr), shape=packed.shape
+            )
+        )
         if factors is None:
             return None
 
@@ -150,10 +157,23 @@ class Sparse:
             flips = np.count_nonzero(factors.U.diagonal() < 0) + _swaps_in(factors.perm_r[factors.perm_c])
             return -1.0 if flips % 2 else 1.0
 
-        return Factor(factors.solve, lambda b: factors.solve(b, trans="T"), sign)
+        return Factor(lambda b: factors.solve(weights * b), lambda b: weights * factors.solve(b, trans="T"), sign)
 
 
 Layout = Dense | Banded | Sparse
+
+
+def _row_weights(matrix: Matrix) -> Vector:
+    """Return powers of two that keep a long row from being the pivot, which would fill in all the others.
+
+    All rows get equal sums, except that long ones get a thousandth, as in threshold pivoting.
+    """
+    n = matrix.shape[0]
+    long = np.bincount(matrix.indices, minlength=n) > _LONG_ROW
+    if not long.any():
+        return np.ones(n)
+    sums = np.bincount(matrix.indices, np.abs(matrix.data), minlength=n)
+    return np.ldexp(1.0, np.minimum(-np.frexp(sums)[1] - 10 * long, 500))
 
 
 def _superlu(matrix: Matrix, **settings: Any) -> Any:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from eicp import gallery
 from eicp.linalg import Pencil, cholesky, lu, plan
@@ -67,3 +68,17 @@ def test_fill_is_ruinous_for_a_random_graph_but_not_for_a_tree():
     children = np.arange(1, n)
     tree = sp.csr_array((np.ones(n - 1), (children, (children - 1) // 2)), shape=(n, n))
     assert Pencil(tree + tree.T, identity).affordable
+
+
+@pytest.mark.parametrize("coupling", [1e-3, 3.0])
+@pytest.mark.parametrize("neighbours", [0.0, -1.0])
+def test_a_long_row_does_not_fill_in_the_lu_factors(neighbours, coupling, monkeypatch):
+    n, made = 3000, []
+    monkeypatch.setattr("eicp.linalg.layouts.splu", lambda matrix: made.append(splu(matrix)) or made[0])
+    border = sp.csr_array(coupling * np.random.default_rng(0).uniform(0.5, 1, (1, n)))
+    inner = sp.diags_array([neighbours, 2.0, neighbours], offsets=[-1, 0, 1], shape=(n, n))
+    matrix = sp.block_array([[sp.eye_array(1), border], [border.T, inner]], format="csr")
+    factor, x = lu(matrix), np.cos(np.arange(n + 1))
+    assert made[0].nnz < 50 * n
+    np.testing.assert_allclose(factor.solve(matrix @ x), x, atol=1e-7)
+    np.testing.assert_allclose(factor.solve_transposed(matrix.T @ x), x, atol=1e-7)
