@@ -15,6 +15,7 @@ from eicp_models.problems.matrices import is_nonnegative_off_diagonal
 from eicp_models.types import Matrix, Vector
 
 _MOST_STEPS = 400
+_COARSE_ROUNDING = 1e-13  # a residual below this that stops falling will not fall again
 
 
 def has_perron_signs(system: System) -> bool:
@@ -28,7 +29,7 @@ def perron_root(system: System) -> Assessment:
     matrix = sp.diags_array(1 / system.B.diagonal()) @ system.A
     mantissas, exponents = np.ones(system.n), np.zeros(system.n, dtype=np.int32)
     lower, upper = -np.inf, np.inf
-    boldness = 0.5
+    boldness, last_residual = 0.5, np.inf
     for step in range(_MOST_STEPS):
         balanced = _balanced(matrix, exponents)
         ratios = balanced @ mantissas / mantissas
@@ -37,8 +38,9 @@ def perron_root(system: System) -> Assessment:
         system.report("perron", point.x, upper)
         resolution = 8 * (point.noise + EPSILON * abs(upper))
         closed = upper - lower <= 2 * resolution
-        if closed and point.exact:
+        if closed and (point.exact or last_residual <= point.residual < _COARSE_ROUNDING):
             break
+        last_residual = point.residual if closed else np.inf
         if closed or step % 3 == 1:
             shift = upper + resolution / 4
         else:

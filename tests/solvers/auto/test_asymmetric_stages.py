@@ -96,3 +96,10 @@ def test_a_warm_start_keeps_its_branch_and_is_cheap():
     first = eicp.solve(A)
     second = eicp.solve(A + 1e-4 * gallery.uniform(200, 1), x0=first.x)
     assert second.eigenvalue == pytest.approx(first.eigenvalue, rel=1e-3) and second.iterations <= 4
+
+
+def test_the_perron_stage_stops_where_rounding_does(data):
+    A = eicp.read_matrix(data / "real" / "orsirr_1.mtx")
+    result = eicp.solve(A, tol=1e-13)
+    assert result.success and result.info["factorizations"] < 60
+    assert result.eigenvalue == pytest.approx(np.linalg.eigvals(A.toarray()).real.max(), rel=1e-8)
