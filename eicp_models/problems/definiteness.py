@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from eicp_models.errors import InputError
 from eicp_models.problems.matrices import absolute_row_sums, principal_submatrix, symmetric_part
+from eicp_models.problems.superlu import definite_lu
 from eicp_models.types import Mask, Matrix
 
 # With a unit diagonal, eigenvalues within these distances of zero count as zero.
@@ -67,7 +68,7 @@ def is_positive_definite(matrix: Matrix, margin: float = 0.0) -> bool:
     scaling = sp.diags_array(root)
     unit = scaling @ matrix @ scaling - margin * sp.eye_array(n)
     verdict = _lanczos_verdict(unit) if n >= _LANCZOS_FROM_ORDER else None
-    return _has_positive_pivots(unit) if verdict is None else verdict
+    return definite_lu(unit.tocsc()) is not None if verdict is None else verdict
 
 
 def _lanczos_verdict(matrix: Matrix) -> bool | None:
@@ -90,18 +91,6 @@ def _lanczos_verdict(matrix: Matrix) -> bool | None:
             return True
         direction = remainder + (square / previous) * direction
     return None
-
-
-def _has_positive_pivots(matrix: Matrix) -> bool:
-    from scipy.sparse.linalg import splu
-
-    try:
-        factors = splu(
-            matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-        )
-    except RuntimeError:  # exactly singular
-        return False
-    return bool(np.array_equal(factors.perm_r, factors.perm_c) and np.all(factors.U.diagonal() > 0))
 
 
 def _is_well_posed(A: Matrix, B: Matrix, core: Matrix, weighted: Mask, free: Mask) -> bool:

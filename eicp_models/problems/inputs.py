@@ -89,7 +89,7 @@ def as_free_mask(free: Any, n: int) -> Mask:
     outside = given[(given < 0) | (given >= n)]
     if outside.size:
         raise InputError(f"free index {outside[0]:g} is out of range; {remedy}.")
-    if given.size == n > 2 and given.max() <= 1:
+    if given.size > 2 and given.max() <= 1:
         raise InputError(
             "free looks like a mask of zeros and ones, which would be read as the indices 0 and 1; "
             f"{remedy} (dtype bool)."
@@ -110,6 +110,11 @@ def as_convention(convention: Any) -> Convention:
 def _as_real_array(value: Any, name: str) -> Vector:
     if isinstance(value, str) or hasattr(value, "__fspath__"):
         raise InputError(f"{name} is a file name, not numbers; load it with eicp.read_matrix first.")
+    if type(value).__name__ in ("EiCP", "AVE"):
+        raise InputError(
+            f"{name} cannot be an {type(value).__name__} here: solve_ave takes an AVE as its first argument, "
+            "and the other functions take an EiCP."
+        )
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first.")
     try:

@@ -38,7 +38,7 @@ def solve_asymmetric(system: System, x0: Vector | None) -> Assessment | Status:
             if isinstance(answer, Point):
                 close = answer.exact or answer.residual <= system.run.tol
                 answer = assess(system, answer, symmetric=False) if close else Assessment(answer, None)
-            if answer.point.exact and not answer.ill_conditioned:
+            if answer.point.exact and not answer.spurious:
                 return answer
             best = min(answer, best or answer, key=_rank)
             if answer.point.exact:

@@ -13,6 +13,7 @@ from eicp_models.types import Vector
 
 # λ counts as ill-conditioned when fewer than six of its digits are safe.
 _TRUSTED = 1e-6
+_FAR_FROM_NORMAL = 1e3
 _PLAIN_ZERO = 1e5  # a λ within this many roundings of the entries is just zero
 
 
@@ -29,6 +30,11 @@ class Assessment(NamedTuple):
         if self.error is None or self.error <= _TRUSTED * size:
             return False
         return not size <= self.error <= _PLAIN_ZERO * self.point.noise
+
+    @property
+    def spurious(self) -> bool:
+        """Whether the doubt is this point's own. Stiffness alone casts doubt on every low mode alike."""
+        return self.ill_conditioned and (self.error or 0.0) > _FAR_FROM_NORMAL * self.point.noise
 
     def record(self, problem: StandardForm, run: Run) -> None:
         """Put the estimate into `info`, and a warning into the message where one is due."""

@@ -70,6 +70,8 @@ class Method:
         lacking = [_CANNOT_TAKE[kind] for kind in classes if kind not in self.problems]
         if not lacking:
             return None
+        if self.problems == _AVE:
+            lacking = ["solves only absolute value equations"]
         fitting = [method.name for method in REGISTRY if set(classes) <= set(method.problems)]
         return f"Method {self.name!r} {lacking[0]}. These can take this problem: {', '.join(fitting)}."
 
@@ -140,7 +142,9 @@ def lookup(name: str, *, ave: bool) -> Method:
     named = [method for method in REGISTRY if method.name == name]
     if not named:
         choices = [method.name for method in REGISTRY if ("ave" in method.problems) == ave]
-        guess = "".join(f" Did you mean {close!r}?" for close in get_close_matches(str(name), choices, n=1))
+        begun = [choice for choice in choices if name and choice.startswith(str(name))]
+        close = begun or get_close_matches(str(name), choices, n=1)
+        guess = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
         raise InputError(f"Unknown method {name!r}; choose from {', '.join(choices)}.{guess}")
     return max(named, key=lambda method: ("ave" in method.problems) == ave)
 

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
+from eicp_models.problems.superlu import LONG_ROW, definite_lu, sparse_lu
 from eicp_models.types import Indices, Matrix, Vector
-
-_LONG_ROW = 200
 
 
 class Factor(NamedTuple):
@@ -133,19 +131,12 @@ class Sparse:
         return packed + sp.diags_array(diagonal, format="csc")
 
     def cholesky(self, packed: Matrix) -> Factor | None:
-        # Without row swaps, LU is Cholesky in disguise, and positive pivots mean definiteness.
-        if not np.all(packed.diagonal() > 0):
-            return None
-        factors = _superlu(
-            packed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-        )
-        if factors is None or not np.array_equal(factors.perm_r, factors.perm_c):
-            return None
-        return _definite(factors.solve) if np.all(factors.U.diagonal() > 0) else None
+        factors = definite_lu(packed)
+        return None if factors is None else _definite(factors.solve)
 
     def lu(self, packed: Matrix) -> Factor | None:
         weights = _row_weights(packed)
-        factors = _superlu(
+        factors = sparse_lu(
             sp.csc_array(
                 (packed.data * weights[packed.indices], packed.indices, packed.indptr), shape=packed.shape
             )
@@ -169,20 +160,11 @@ def _row_weights(matrix: Matrix) -> Vector:
     All rows get equal sums, except that long ones get a thousandth, as in threshold pivoting.
     """
     n = matrix.shape[0]
-    long = np.bincount(matrix.indices, minlength=n) > _LONG_ROW
+    long = np.bincount(matrix.indices, minlength=n) > LONG_ROW
     if not long.any():
         return np.ones(n)
     sums = np.bincount(matrix.indices, np.abs(matrix.data), minlength=n)
     return np.ldexp(1.0, np.minimum(-np.frexp(sums)[1] - 10 * long, 500))
-
-
-def _superlu(matrix: Matrix, **settings: Any) -> Any:
-    if not np.isfinite(matrix.data).all():
-        return None
-    try:
-        return splu(matrix, **settings)
-    except RuntimeError:  # exactly singular
-        return None
 
 
 def _swaps_in(permutation: Indices) -> int:

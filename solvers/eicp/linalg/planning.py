@@ -12,6 +12,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from eicp.kernels.jit import kernel
 from eicp.linalg.layouts import Banded, Dense, Layout, Sparse
 from eicp_models.limits import dense_fits
+from eicp_models.problems.matrices import principal_submatrix
+from eicp_models.problems.superlu import border_rows
 from eicp_models.types import Indices, Matrix
 
 _ALWAYS_DENSE = 100
@@ -41,6 +43,11 @@ def layouts(pattern: Matrix) -> list[Layout]:
         return [_banded(n, width, None)]
     graph = abs(pattern)
     graph = sp.csr_array(graph + graph.T)
+    if (border := border_rows(graph)).any() and not border.all():
+        # Eliminated last, a border adds one full row each to the factors of the rest.
+        rest, full = layouts(principal_submatrix(graph, ~border)), float(border.sum())
+        cost = min(layout.cost for layout in rest) + 200.0 * graph.nnz + n * (1000 + full**2 / 3)
+        return [Sparse(cost), dense_layout(n)] if dense_fits(n) else [Sparse(cost)]
     position = np.empty(n, dtype=np.int32)
     position[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(n)
     reach = _reach(graph.indptr, graph.indices, position).astype(float)

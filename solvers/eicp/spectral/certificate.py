@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from eicp.linalg import plan
 from eicp.linalg.layouts import Banded, Sparse
 from eicp.spectral.pencil import EPSILON
+from eicp_models.problems.superlu import definite_lu
 from eicp_models.types import Matrix, Vector
 
 Solver = Callable[[Vector], Vector]
@@ -63,17 +64,11 @@ class Certifier:
 
     def _sparse_solver(self, M: Matrix, forming: Vector) -> Solver | None:
         """The fill is not known beforehand, so the error is read off the factors, and the margin raised to it."""
-        from scipy.sparse.linalg import splu
-
         for _ in range(2):
             lowered = sp.csc_array(M - sp.diags_array(forming + self._sparse_margin))
-            try:
-                factors = splu(lowered, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-            except RuntimeError:  # exactly singular
+            if (factors := definite_lu(lowered)) is None:
                 return None
             L, U = factors.L, factors.U
-            if not (np.array_equal(factors.perm_r, factors.perm_c) and np.all(U.diagonal() > 0)):
-                return None
             # LU differs from the semidefinite LDLᵀ by L(U − DLᵀ), and from the matrix by its backward error.
             defect = abs(U - sp.diags_array(U.diagonal()) @ L.T) + EPSILON * (_longest_row(L) + 4) * abs(U)
             ones, L = np.ones(M.shape[0]), abs(L)

@@ -91,6 +91,16 @@ def test_slight_friction_keeps_the_physical_mode():
     assert result.eigenvalue == pytest.approx(86.48237, rel=1e-4)
 
 
+def test_a_stiff_problem_keeps_its_low_mode_although_a_high_one_is_better_conditioned():
+    def load(elements):
+        beam = gallery.beam_on_wall(elements)
+        follower = sp.triu(beam.B, 1) * 30 / elements
+        return eicp.solve(beam.A + follower - follower.T, beam.B, convention="pareto", free=beam.free)
+
+    coarse, fine = load(200), load(1500)
+    assert fine.info["ill_conditioned"] and fine.eigenvalue == pytest.approx(coarse.eigenvalue, rel=1e-3)
+
+
 def test_a_warm_start_keeps_its_branch_and_is_cheap():
     A = gallery.uniform(200)
     first = eicp.solve(A)

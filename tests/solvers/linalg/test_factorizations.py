@@ -74,7 +74,7 @@ def test_fill_is_ruinous_for_a_random_graph_but_not_for_a_tree():
 @pytest.mark.parametrize("neighbours", [0.0, -1.0])
 def test_a_long_row_does_not_fill_in_the_lu_factors(neighbours, coupling, monkeypatch):
     n, made = 3000, []
-    monkeypatch.setattr("eicp.linalg.layouts.splu", lambda matrix: made.append(splu(matrix)) or made[0])
+    monkeypatch.setattr("scipy.sparse.linalg.splu", lambda matrix: made.append(splu(matrix)) or made[0])
     border = sp.csr_array(coupling * np.random.default_rng(0).uniform(0.5, 1, (1, n)))
     inner = sp.diags_array([neighbours, 2.0, neighbours], offsets=[-1, 0, 1], shape=(n, n))
     matrix = sp.block_array([[sp.eye_array(1), border], [border.T, inner]], format="csr")
@@ -82,3 +82,13 @@ def test_a_long_row_does_not_fill_in_the_lu_factors(neighbours, coupling, monkey
     assert made[0].nnz < 50 * n
     np.testing.assert_allclose(factor.solve(matrix @ x), x, atol=1e-7)
     np.testing.assert_allclose(factor.solve_transposed(matrix.T @ x), x, atol=1e-7)
+
+
+def test_a_band_with_a_border_is_cheap_to_factorize():
+    n = 100_000
+    border = sp.csr_array(np.full((n, 1), 1e-3))
+    matrix = sp.block_array(
+        [[gallery.pentadiagonal(n) + sp.eye_array(n), border], [border.T, [[5.0]]]], format="csr"
+    )
+    assert plan(matrix).cost < 1e9
+    np.testing.assert_allclose(matrix @ cholesky(matrix).solve(np.ones(n + 1)), 1)
