@@ -16,7 +16,12 @@ from experiments.harness import Page, peak_memory, race
 
 PAPER_STOP = {"step_tol": 1e-6}
 TARGETS = {"pentadiagonal:1000": 8, "pentadiagonal:20000": 3}
-FIRST_SOLVE = "import eicp; assert eicp.solve(eicp.gallery.pentadiagonal(9), method='spg-log').success"
+FIRST_SOLVES = [
+    ("pentadiagonal:9", "spg-log"),
+    ("fathy:100", "auto"),
+    ("damage_bar:1000", "auto"),
+    ("uniform:50", "auto"),
+]
 
 
 def speed_line(name: str, method: str) -> list[object]:
@@ -57,16 +62,15 @@ def memory_line(n: int, method: str) -> list[object]:
     return [f"pentadiagonal:{n}", method, memory.result / 1e6, memory.added / 1e6, memory.added / (8 * n)]
 
 
-def first_and_second_run() -> list[float]:
+def first_and_second_run(problem: str, method: str) -> list[object]:
+    command = [sys.executable, "-m", "eicp", "solve", f"gallery:{problem}", "--method", method]
     seconds = []
     with TemporaryDirectory() as cache:
         for _ in range(2):
             started = perf_counter()
-            subprocess.run(
-                [sys.executable, "-c", FIRST_SOLVE], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-            )
+            subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True)
             seconds.append(perf_counter() - started)
-    return seconds
+    return [problem, method, *seconds]
 
 
 def main() -> None:
@@ -93,8 +97,9 @@ def main() -> None:
 
         if not page.quick:
             page.heading("Compilation")
-            page.text("A new process that imports the library and solves a small problem with `spg-log`.")
-            page.table(["seconds, with an empty cache", "seconds, the next time"], [first_and_second_run()])
+            page.text("The whole of `eicp solve` on a small problem, as a new process.")
+            lines = [first_and_second_run(*case) for case in FIRST_SOLVES]
+            page.table(["problem", "method", "seconds, with an empty cache", "seconds, the next time"], lines)
 
 
 if __name__ == "__main__":
