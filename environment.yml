@@ -5,7 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - numpy>=2.0
+  - numpy>=2.0.2
   - scipy>=1.15
   - numba>=0.61
   - pyomo>=6.11

@@ -65,7 +65,7 @@ def test_other_parameters_are_options():
 def test_a_method_takes_only_the_problems_that_it_declares():
     eicp.register_method("mine", lambda equation: [1, -1], problems=["ave"])
     assert eicp.solve_ave(3 * np.eye(2), [2, -4], method="mine").success
-    with pytest.raises(eicp.InputError, match="does not take"):
+    with pytest.raises(eicp.InputError, match="solves only absolute value equations"):
         eicp.solve(A, method="mine")
 
 
