@@ -160,7 +160,15 @@ def _has_numeric_header(body: list[Row], width: int, header: list[Cell], setting
     numbered = _are_counted(labels) and (len(labels) > 1 or _as_name(labels[0]) == "0")
     if all(map(is_label, index)):
         # Below a header of words, a row such as "a, 1, 2" is data.
-        return corner == "" or (numbered and not header and len(labels) in (1, len(index)))
+        if corner == "" or not numbered or header:
+            return corner == ""
+        if len(labels) == 1 and not _INDEX_NAME.fullmatch(str(corner)):
+            raise LineError(
+                body[0].line,
+                "this 0 is ambiguous: the vector's first entry, or the name that pandas gives a column; "
+                f"pass {remedy('labels', 'index', 'both')}.",
+            )
+        return len(labels) in (1, len(index))
     if numbered and _are_counted(index):
         return True
     if len(first) == width:

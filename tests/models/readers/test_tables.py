@@ -227,3 +227,15 @@ def test_whole_numbers_below_labels_from_one_are_not_taken_for_triplets(read, re
     text = "1;2;3\n2;0;2\n0;2;0\n0;1;2\n"
     assert "--layout" in refusal(text)
     assert read(text, labels="header").tolist() == [[2, 0, 2], [0, 2, 0], [0, 1, 2]]
+
+
+@pytest.mark.parametrize("as_sheet", [False, True])
+def test_a_zero_beside_the_first_label_of_a_vector_is_not_guessed_at(read, refusal, as_sheet):
+    def table(corner):
+        rows = [[corner, 0], ["uy", 1.5], ["uz", 2]]
+        return workbook(Data=rows) if as_sheet else "".join(f"{label},{value}\n" for label, value in rows)
+
+    assert "--labels index or --labels both" in refusal(table("ux"))
+    assert read(table("ux"), labels="index").ravel().tolist() == [0, 1.5, 2]
+    assert read(table("direction"), labels="both").ravel().tolist() == [1.5, 2]
+    assert read(table("dof")).ravel().tolist() == [1.5, 2]
