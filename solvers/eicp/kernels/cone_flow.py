@@ -2,59 +2,47 @@
 
 import math
 
-from eicp.kernels.cone_loops import AX, BX, MEMORY, NEGLIGIBLE, QUOTIENT, RESIDUAL, X, forms, row_size
-from eicp.kernels.jit import kernel
-from eicp.kernels.operator import Operator, apply
-from eicp_models.types import Mask, Vector
+import numpy as np
 
-_LAST_X, _LAST_DRIFT = 3, 4  # rows of the work array
+from eicp.kernels.jit import kernel
+from eicp.kernels.monitor import GOING, Monitor, note_residual, row_size, violation
+from eicp.kernels.quotient import NEAR_SUBNORMAL, Iterate, refresh
+
 _STEP = 0.45  # of 1 / Lipschitz constant; the reflected step is stable below one half
 _FORGETTING = 0.98  # of the largest Lipschitz constant seen, each step
 _STEEPEST = 4.0  # the rows are scaled to 1, so a larger estimate comes from the change in λ or from rounding
 
 
 @kernel
-def flow_on_cone(
-    A: Operator,
-    B: Operator,
-    a_row_sums: Vector,
-    b_row_sums: Vector,
-    free: Mask,
-    work: Vector,
-    state: Vector,
-    target: float,
-    count: int,
-) -> int:
-    """Take up to `count` steps from work[X], until the residual reaches `target`; return how many.
+def flow_on_cone(point: Iterate, monitor: Monitor, iterations: int, history: np.ndarray) -> int:
+    """Follow the drift, −w divided by the size of each row. `history` holds the last point and drift.
 
     Each step extrapolates the drift from the one before (Malitsky and Tam's reflection), which damps the
-    rotation that a skew part causes, and costs one product with each matrix. state[MEMORY] is the largest
+    rotation that a skew part causes, and costs one product with each matrix. `now.memory` is the largest
     Lipschitz constant seen of late.
     """
-    x, Ax, Bx, last_x, last_drift = work[X], work[AX], work[BX], work[_LAST_X], work[_LAST_DRIFT]
-    n = len(x)
-    for taken in range(count):
-        apply(A, x, Ax)
-        apply(B, x, Bx)
-        xAx, xBx, size = forms(x, Ax, Bx)
-        quotient = xAx / xBx
-        drift = Ax
-        residual = turned = moved = 0.0
-        for i in range(n):
-            drift[i] = (Ax[i] - quotient * Bx[i]) / row_size(a_row_sums[i], b_row_sums[i], quotient)
-            residual = max(residual, abs(drift[i] if free[i] else max(drift[i], -x[i])))
+    x, Ax, Bx, drift, now, free = point.x, point.Ax, point.Bx, point.d, point.now, monitor.free
+    last_x, last_drift, a_sums, b_sums = history[0], history[1], monitor.a_sums, monitor.b_sums
+    for _ in range(iterations):
+        refresh(point)
+        quotient, size = now.eigenvalue, now.x_largest
+        worst = turned = moved = 0.0
+        for i in range(len(x)):
+            drift[i] = (Ax[i] - quotient * Bx[i]) / row_size(a_sums[i], b_sums[i], quotient)
+            worst = max(worst, abs(violation(-drift[i], x[i], free[i])))
             turned += (drift[i] - last_drift[i]) ** 2
             moved += (x[i] - last_x[i]) ** 2
-        state[RESIDUAL], state[QUOTIENT] = residual / size, quotient
-        if not residual > target * size:
-            return taken
+        ending = note_residual(monitor, point, worst)
+        if ending != GOING:
+            return ending
 
-        first = state[MEMORY] == 0.0
+        first = now.iterations == 0
         seen = math.sqrt(turned / moved) if moved > 0.0 else 1.0
-        state[MEMORY] = 1.0 if first else max(_FORGETTING * state[MEMORY], min(seen, _STEEPEST))
-        step = _STEP / state[MEMORY]
-        for i in range(n):
+        now.memory = 1.0 if first else max(_FORGETTING * now.memory, min(seen, _STEEPEST))
+        step = _STEP / now.memory
+        for i in range(len(x)):
             value = (x[i] + step * (drift[i] if first else 2.0 * drift[i] - last_drift[i])) / size
             last_x[i], last_drift[i] = x[i] / size, drift[i] / size
-            x[i] = value if (abs(value) if free[i] else value) > NEGLIGIBLE else 0.0
-    return count
+            x[i] = value if (abs(value) if free[i] else value) > NEAR_SUBNORMAL else 0.0
+        now.iterations += 1
+    return GOING

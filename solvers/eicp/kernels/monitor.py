@@ -1,5 +1,6 @@
 """The judge's `row_residual` inside a compiled loop: when to stop, and which point was the best.
 
+Every loop on an EiCP is `advance(point, monitor, iterations, *settings)`, and returns one of the endings below.
 Most iterates are no better than the best so far, and a few rows are enough to show it. The monitor
 remembers them, so the usual iteration costs it one short block instead of a pass over the vectors.
 """
@@ -13,7 +14,6 @@ from eicp.kernels.jit import kernel
 from eicp.kernels.magnitude import from_magnitude, magnitude
 from eicp.kernels.quotient import Iterate, refresh
 from eicp_models.problems.judge import row_sizes
-from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Mask, Vector
 
 # Why a compiled loop returned.
@@ -40,14 +40,34 @@ class Monitor(NamedTuple):
     record: Any
 
 
-def monitor_for(problem: StandardForm, tol: float) -> Monitor:
+def monitor_for(a_sums: Vector, b_sums: Vector, free: Mask, tol: float) -> Monitor:
     """Return a monitor that has seen no point yet."""
     record = np.zeros(1, _RECORD)[0]
     record["residual"] = math.inf
-    a_sums, b_sums = problem.a_row_sums, problem.b_row_sums
     if not a_sums.all():
         a_sums = np.maximum(row_sizes(a_sums, b_sums, 0.0), _TINY)
-    return Monitor(tol, a_sums, b_sums, problem.free, np.empty(problem.n), record)
+    return Monitor(tol, a_sums, b_sums, free, np.empty(len(free)), record)
+
+
+@kernel
+def row_size(a_sum: float, b_sum: float, eigenvalue: float) -> float:
+    """Return the size of a row of λB − A."""
+    return a_sum + abs(eigenvalue) * b_sum
+
+
+@kernel
+def violation(error: float, x: float, free: bool) -> float:
+    """Return a row's part in the residual, with its sign. `error` is w_i over the row's size."""
+    return error if free | (error < x) else x
+
+
+@kernel
+def note_residual(monitor: Monitor, point: Iterate, worst: float) -> int:
+    """Stand in for `inspect` in a loop that meets every row's violation anyway, and needs no best point."""
+    monitor.record.residual = worst / point.now.x_largest
+    if not math.isfinite(point.now.eigenvalue):
+        return BROKEN
+    return GOING if monitor.record.residual > monitor.tol else CONVERGED
 
 
 @kernel
@@ -94,6 +114,6 @@ def _worst_row(monitor: Monitor, point: Iterate, first: int | np.int64, last: in
     x, Ax, Bx, a_sums, b_sums, free = point.x, point.Ax, point.Bx, monitor.a_sums, monitor.b_sums, monitor.free
     eigenvalue, worst = point.now.eigenvalue, np.int64(0)
     for i in range(np.uint64(first), np.uint64(last)):
-        error = (eigenvalue * Bx[i] - Ax[i]) / (a_sums[i] + abs(eigenvalue) * b_sums[i])
-        worst = max(worst, magnitude(error if free[i] | (error < x[i]) else x[i]))
+        error = (eigenvalue * Bx[i] - Ax[i]) / row_size(a_sums[i], b_sums[i], eigenvalue)
+        worst = max(worst, magnitude(violation(error, x[i], free[i])))
     return from_magnitude(worst) / point.now.x_largest

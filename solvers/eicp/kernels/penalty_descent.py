@@ -8,6 +8,7 @@ import numpy as np
 from eicp.kernels.jit import kernel
 from eicp.kernels.monitor import CONVERGED, GOING, SHORT_STEP, STUCK
 from eicp.kernels.operator import Operator, apply, apply_transposed
+from eicp.kernels.quotient import NEAR_SUBNORMAL
 from eicp_models.types import Vector
 
 # Armijo's constant, as Birgin, Martínez and Raydan set it.
@@ -16,8 +17,6 @@ _SUFFICIENT = 1e-4
 _SWITCH, _SHORT_MEMORY = 0.8, 9
 # The range of the spectral step. A longer one would lose the point to rounding.
 _ALPHA_MIN, _ALPHA_MAX = 1e-30, 1e10
-# Smaller entries become zero before they turn subnormal and slow.
-_NEGLIGIBLE = 1e-100
 
 _SCALARS = np.dtype(
     [(name, "f8") for name in ("alpha", "rho", "f", "penalty", "gradient_norm", "length", "residual")]
@@ -112,7 +111,7 @@ def descend(model: PenaltyModel, steps: int, goal: float, tol: float) -> int:
         step = 1.0 if accepted else min(-slope / curvature, 1.0)
         for i in range(2 * n):
             moved = z[i] + step * d[i]
-            z[i] = moved if moved > _NEGLIGIBLE else 0.0
+            z[i] = moved if moved > NEAR_SUBNORMAL else 0.0
         for i in range(n):
             defect[i] += step * image[i]
         for i in range(2 * n):

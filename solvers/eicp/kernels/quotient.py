@@ -11,17 +11,19 @@ import numpy as np
 
 from eicp.kernels.jit import kernel
 from eicp.kernels.magnitude import from_magnitude, magnitude
-from eicp.kernels.operator import IDENTITY, Operator, apply, apply_symmetric, operators
-from eicp_models.problems.standard import StandardForm
+from eicp.kernels.operator import IDENTITY, Operator, apply, apply_symmetric
 from eicp_models.types import Vector
 
 # Iterations between fresh products, which wipe out the rounding that the updates collect.
 _REFRESH_PERIOD = 64
 # An entry that a step reduces to this share of itself has reached zero.
 _CANCELLED = 1e-15
+# Smaller entries become zero, before they turn subnormal and slow.
+NEAR_SUBNORMAL = 1e-100
 
 _SCALARS = np.dtype(
-    [("eigenvalue", "f8"), ("xBx", "f8"), ("x_largest", "f8"), ("eta", "f8"), ("iterations", "i8"), ("age", "i8")],
+    [(name, "f8") for name in ("eigenvalue", "xBx", "x_largest", "memory")]
+    + [("iterations", "i8"), ("age", "i8")],
     align=True,
 )
 
@@ -29,7 +31,8 @@ _SCALARS = np.dtype(
 class Iterate(NamedTuple):
     """A point, a direction and their products. For an identity B, Bx is x and Bd is d.
 
-    The record `now` holds λ, xᵀBx, ‖x‖∞, the spectral step η, the iterations so far, and those since `refresh`.
+    The record `now` holds λ, xᵀBx, ‖x‖∞, the iterations so far, and those since `refresh`. Its `memory` is the
+    number that a loop carries from one iteration to the next, such as a spectral step.
     """
 
     A: Operator
@@ -51,13 +54,14 @@ class Line(NamedTuple):
     xBx: float
     dBx: float
     dBd: float
+    dd: float
 
 
-def iterate_at(problem: StandardForm, x: Vector) -> Iterate:
+def iterate_at(A: Operator, B: Operator, x: Vector) -> Iterate:
     """Return the iterate that works in place on x. Its products are made by the first `refresh`."""
-    Ax, d, Ad = (np.zeros_like(x) for _ in range(3))
-    Bx, Bd = (x, d) if problem.given_B is None else (np.zeros_like(x), np.zeros_like(x))
-    return Iterate(*operators(problem), x, Ax, Bx, d, Ad, Bd, np.zeros(1, _SCALARS)[0])
+    Ax, d, Ad = (np.zeros(len(x)) for _ in range(3))
+    Bx, Bd = (x, d) if B.kind == IDENTITY else (np.zeros(len(x)), np.zeros(len(x)))
+    return Iterate(A, B, x, Ax, Bx, d, Ad, Bd, np.zeros(1, _SCALARS)[0])
 
 
 @kernel
@@ -83,13 +87,14 @@ def line_along(point: Iterate) -> Line:
     if point.B.kind != IDENTITY:
         apply_symmetric(point.B, d, Bd)
     eigenvalue = point.now.eigenvalue
-    rise = dAd = dBx = dBd = 0.0
+    rise = bend = dBx = dBd = dd = 0.0
     for i in range(len(d)):
         rise += d[i] * (Ax[i] - eigenvalue * Bx[i])
-        dAd += d[i] * Ad[i]
+        bend += d[i] * (Ad[i] - eigenvalue * Bd[i])
         dBx += d[i] * Bx[i]
         dBd += d[i] * Bd[i]
-    return Line(rise, dAd - eigenvalue * dBd, point.now.xBx, dBx, dBd)
+        dd += d[i] * d[i]
+    return Line(rise, bend, point.now.xBx, dBx, dBd, dd)
 
 
 @kernel
@@ -99,7 +104,7 @@ def move(point: Iterate, step: float, scale: float) -> None:
     xAx, xBx, largest = 0.0, 0.0, np.int64(0)
     for i in range(len(x)):
         moved = x[i] + step * d[i]
-        moved = scale * moved if abs(moved) > _CANCELLED * abs(x[i]) else 0.0
+        moved = scale * moved if abs(moved) > _CANCELLED * abs(x[i]) + NEAR_SUBNORMAL else 0.0
         image = scale * (Ax[i] + step * Ad[i])
         x[i], Ax[i] = moved, image
         xAx += moved * image

@@ -5,15 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eicp.kernels import cone_loops
-from eicp.kernels.cone_ascent import ascend_on_cone
+from eicp.kernels.cone_ascent import ascend_from_each, ascend_on_cone
 from eicp.kernels.cone_flow import flow_on_cone
+from eicp.kernels.monitor import GOING, monitor_for
+from eicp.kernels.quotient import iterate_at
 from eicp.steps.system import PYTHON_ROUND_COST, Point, System
 from eicp_models.types import Mask, Vector
 
 # Fewer steps say little about the rate of convergence, and the first stretch need be no longer than the other.
 FEWEST_STEPS, _LONGEST_FIRST_STRETCH = 24, 300
 _MOST_STEPS = 50_000  # in one stretch, so that the second-order stages get their turn
+_SHARE_OF_TARGET = 0.25  # that a loop aims for, since its updated products drift
 
 
 class FirstOrder:
@@ -22,38 +24,39 @@ class FirstOrder:
     def __init__(self, stage: str, system: System, x: Vector, free: Mask | None = None) -> None:
         self._stage, self._system = stage, system
         self._loop: Callable[..., int] = flow_on_cone if stage == "flow" else ascend_on_cone
-        self._free = system.free if free is None else free
-        self._work = np.zeros((cone_loops.WORK_ROWS, system.n))
-        self._state = np.zeros(cone_loops.STATE_SLOTS)
-        self.x = self._work[cone_loops.X]
-        self.x[:] = x / np.abs(x).max()
-        self.steps = 0
+        self.x, self._on_own_cone = x / np.abs(x).max(), free is None
+        self._point, self._history = iterate_at(*system.operators, self.x), np.zeros((2, system.n))
+        free = system.free if free is None else free
+        self._monitor = monitor_for(system.a_row_sums, system.b_row_sums, free, _SHARE_OF_TARGET * system.target)
+
+    @property
+    def steps(self) -> int:
+        """The steps taken so far."""
+        return int(self._point.now["iterations"])
 
     @property
     def residual(self) -> float:
         """The residual before the last step."""
-        return float(self._state[cone_loops.RESIDUAL])
+        return float(self._monitor.record["residual"])
 
     @property
     def quotient(self) -> float:
-        """The quotient before the last step."""
-        return float(self._state[cone_loops.QUOTIENT])
+        """The latest quotient."""
+        return float(self._point.now["eigenvalue"])
 
     def advance(self, steps: int, *, report: bool = True) -> bool:
         """Take so many steps; tell whether it came to rest first."""
-        system = self._system
-        while steps > 0:
-            batch = min(steps, system.run.batch())
-            taken = self._loop(*system.loop_input, self._free, self._work, self._state, system.target / 4, batch)
-            self.steps += taken
-            if report and taken:
-                system.report(
-                    self._stage, self.x if self._free is system.free else system.folded(self.x), count=taken
-                )
-            if taken < batch:
-                return True
-            steps -= batch
-        return False
+        system, goal, ending = self._system, self.steps + steps, GOING
+        while ending == GOING and (before := self.steps) < goal:
+            ending = self._loop(self._point, self._monitor, min(goal - before, system.run.batch()), self._history)
+            if report and self.steps > before:
+                x = self.x if self._on_own_cone else system.folded(self.x)
+                system.report(self._stage, x, count=self.steps - before)
+        return ending != GOING
+
+    def best_of(self, starts: np.ndarray, steps: int) -> Vector:
+        """Ascend so many steps from each row of `starts`, in place and unreported; return the highest end."""
+        return starts[ascend_from_each(self._point, self._monitor, steps, self._history, starts)]
 
     def first_stretch(self) -> bool:
         """Take the steps that cost no more than a round of Python, which spares easy problems all planning."""

@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eicp.kernels import cone_loops
-from eicp.kernels.cone_ascent import ascend_from_each
 from eicp.steps.first_order import FEWEST_STEPS, FirstOrder
 from eicp.steps.penalty import from_modes, tighten
 from eicp.steps.perron import has_perron_signs
@@ -124,6 +122,5 @@ def _race(system: System, best: Point, others: list[Vector], ratios: Vector, mod
     ranked = ranked[np.isfinite(ratios[ranked])]
     vertices = (np.arange(system.n) == ranked[:, None]).astype(float)
     ends = np.vstack([best.x, *others, vertices, -vertices[system.free[ranked]]])[:count]
-    work, state = np.zeros((cone_loops.WORK_ROWS, system.n)), np.zeros(cone_loops.STATE_SLOTS)
-    leader = ascend_from_each(*system.loop_input, system.free, work, state, system.target / 4, steps, ends)
-    return max(system.evaluate(system.clipped(ends[leader])), best, key=lambda point: point.eigenvalue)
+    leader = FirstOrder("ascent", system, best.x).best_of(ends, steps)
+    return max(system.evaluate(system.clipped(leader)), best, key=lambda point: point.eigenvalue)

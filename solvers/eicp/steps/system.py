@@ -183,9 +183,10 @@ class System:
         return self.B.diagonal() if sp.issparse(self.B) and is_diagonal(self.B) else None
 
     @cached_property
-    def loop_input(self) -> tuple[Operator, Operator, Vector, Vector]:
-        """A, B and their row sums, for compiled loops."""
-        return as_operator(self.A), as_operator(self.B), self.a_row_sums, self.b_row_sums
+    def operators(self) -> tuple[Operator, Operator]:
+        """A and B, for compiled loops."""
+        identity = self.b_diagonal is not None and (self.b_diagonal == 1).all()
+        return as_operator(self.A), as_operator(None if identity else self.B)
 
     @property
     def second_order_cost(self) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eicp.kernels.quotient import Line, exact_step
 from eicp.steps.system import EPSILON, EXACT_RESIDUAL, TINY, Point, System
 from eicp_models.matrices.facts import product
 from eicp_models.matrices.shifts import find_definite_shift
@@ -171,12 +172,13 @@ def _best_in_plane(system: System, point: Point, direction: Vector) -> tuple[Vec
     """Return the top Ritz vector in the plane of x and `direction`, its gain, and the gap to the other one."""
     xBx = point.x @ point.Bx
     d = direction - (direction @ point.Bx / xBx) * point.x
+    d *= math.copysign(1.0, -point.w @ d)
     Bd = system.times_b(d)
-    rise, fall, dBd = -point.w @ d, d @ (point.eigenvalue * Bd - product(system.A, d)), max(d @ Bd, 0.0)
-    # The gain (2·rise·t − fall·t²) / (xBx + dBd·t²) is greatest at t = along / across.
-    root = math.sqrt(fall**2 + 4 * rise**2 * dBd / xBx)
-    along, across = (2 * rise, fall + root) if fall >= 0 else ((root - fall) * xBx, 2 * rise * dBd)
-    if across == 0:
-        return (d if along else point.x), 0.0, 0.0
-    length = along / across
-    return point.x + length * d, rise * length / xBx, root / dBd if dBd else math.inf
+    bend = d @ (product(system.A, d) - point.eigenvalue * Bd)
+    line = Line(abs(point.w @ d), bend, xBx, 0.0, max(d @ Bd, 0.0), d @ d)
+    if not line.rise > 0:
+        return (d if bend > 0 else point.x), 0.0, 0.0
+    if (length := exact_step(line, math.inf)) == math.inf:
+        return d, 0.0, 0.0
+    gain = line.rise * length / xBx
+    return point.x + length * d, gain, 2 * gain - bend / line.dBd if line.dBd else math.inf

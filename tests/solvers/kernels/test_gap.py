@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from eicp import EiCP, gallery
 from eicp.algorithms.general.josephy_newton import linearized
 from eicp.kernels.gap import Settings, begin, gap_for, gradient_into
+from eicp.kernels.operator import operators
 from eicp.kernels.quotient import iterate_at
 
 PAIR = gallery.asymmetric_pair(7)
@@ -36,7 +37,10 @@ def differences(function, h=1e-6):
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_value_and_gradient_match_the_definition(problem):
     form, gradient = problem.standard, np.empty(7)
-    point, gap = iterate_at(form, X.copy()), gap_for(7, Settings(UNIT, ALPHA, 1e-4, 1e-3, 1e3, 10, 0.0))
+    point, gap = (
+        iterate_at(*operators(form), X.copy()),
+        gap_for(7, Settings(UNIT, ALPHA, 1e-4, 1e-3, 1e3, 10, 0.0)),
+    )
     begin(point, gap)
     gradient_into(point, gap, gradient)
     assert gap.now["value"] == pytest.approx(plain_gap(form, X))

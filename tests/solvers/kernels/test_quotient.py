@@ -3,13 +3,14 @@ import pytest
 
 from eicp import EiCP, gallery
 from eicp.kernels.monitor import inspect, monitor_for
+from eicp.kernels.operator import operators
 from eicp.kernels.quotient import exact_step, gain, iterate_at, line_along, move, refresh, rise_at
 
 
 def rising_point(seed, n=12):
     rng = np.random.default_rng(seed)
     problem = EiCP(gallery.gaussian(n, seed), gallery.definite_pair(n, seed).B if seed % 2 else None).standard
-    point = iterate_at(problem, rng.random(n))
+    point = iterate_at(*operators(problem), rng.random(n))
     refresh(point)
     point.d[:] = rng.standard_normal(n)
     point.d[:] *= np.sign(line_along(point).rise)
@@ -47,11 +48,12 @@ def test_move_keeps_the_products_and_lands_on_zero(seed):
 def test_monitor_keeps_the_point_that_the_judge_likes_best(free):
     grades = np.logspace(0, -5, 300)
     problem = EiCP(grades[:, None] * gallery.gaussian(300) * grades, free=free)
-    monitor, rng = monitor_for(problem.standard, 1e-8), np.random.default_rng(0)
+    form = problem.standard
+    monitor, rng = monitor_for(form.a_row_sums, form.b_row_sums, form.free, 1e-8), np.random.default_rng(0)
     points = rng.random((60, 300)) ** rng.integers(1, 60, (60, 1)) * rng.random((60, 1))
     residuals = [problem.judge.measure(x)[1] for x in points]
     for seen, x in enumerate(points, 1):
-        point = iterate_at(problem.standard, x)
+        point = iterate_at(*operators(problem.standard), x)
         refresh(point)
         inspect(monitor, point)
         assert monitor.record["residual"] == pytest.approx(min(residuals[:seen]), rel=1e-12)

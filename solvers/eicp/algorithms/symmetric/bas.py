@@ -44,9 +44,9 @@ def _advance(
     now = point.now
     if now.iterations == 0:
         refresh(point)
-        now.eta = 1.0
+        now.memory = 1.0
     for _ in range(iterations):
-        xx, xd, dd = _block_direction(point, beta, min(eta_max, max(eta_min, now.eta)))
+        xx, xd, dd = _block_direction(point, beta, min(eta_max, max(eta_min, now.memory)))
         line = line_along(point)
         if not line.rise > 0:
             return STUCK
@@ -54,7 +54,7 @@ def _advance(
         square = xx + step * (2 * xd + step * dd)
         # η = sᵀs / sᵀy, carried over to the renormalised point.
         dy = 2 * (line.rise / line.xBx - rise_at(line, step) / weight(line, step))
-        now.eta = step * dd / (dy * square) if dy > 0 else math.inf
+        now.memory = step * dd / (dy * square) if dy > 0 else math.inf
         move(point, step, 1 / math.sqrt(square))
         ending = inspect(monitor, point)
         if ending != GOING:

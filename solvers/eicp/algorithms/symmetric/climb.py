@@ -8,6 +8,7 @@ from eicp.core.options import MethodOptions, option
 from eicp.core.result import Status
 from eicp.core.run import Run
 from eicp.kernels.monitor import BROKEN, CONVERGED, GOING, SHORT_STEP, monitor_for
+from eicp.kernels.operator import operators
 from eicp.kernels.quotient import iterate_at
 from eicp_models import InputError
 from eicp_models.problems.standard import StandardForm
@@ -37,7 +38,8 @@ def climb(
     if run.step(x, count=0, until_solved=not own_stop) and not own_stop:
         return Status.SOLVED
     with run.setup():
-        point, monitor = iterate_at(problem, x), monitor_for(problem, 0.0 if own_stop else run.tol)
+        point = iterate_at(*operators(problem), x)
+        monitor = monitor_for(problem.a_row_sums, problem.b_row_sums, problem.free, 0.0 if own_stop else run.tol)
     ending = GOING
     while ending in (GOING, CONVERGED):
         before = int(point.now["iterations"])

@@ -81,11 +81,11 @@ def _advance(point: Iterate, monitor: Monitor, iterations: int, settings: _Setti
     goal = now.iterations + iterations
     if now.iterations == 0:
         refresh(point)
-        now.eta = _first_eta(point, settings)
+        now.memory = _first_eta(point, settings)
     restarted = False
     while now.iterations < goal:
         slope = _gradient_over_w(settings, now.eigenvalue, now.xBx)
-        dd = _project_step(point, now.eta * slope)
+        dd = _project_step(point, now.memory * slope)
         if math.sqrt(dd) < settings.step_tol:
             return SHORT_STEP
         line = line_along(point)
@@ -93,7 +93,7 @@ def _advance(point: Iterate, monitor: Monitor, iterations: int, settings: _Setti
             if restarted:
                 return STUCK
             refresh(point)
-            now.eta, restarted = _first_eta(point, settings), True
+            now.memory, restarted = _first_eta(point, settings), True
             continue
 
         decrease = gain(line, 1.0)
@@ -104,7 +104,7 @@ def _advance(point: Iterate, monitor: Monitor, iterations: int, settings: _Setti
         # η = sᵀs / sᵀy, for s = step · d and y the change of the gradient.
         next_slope = _gradient_over_w(settings, now.eigenvalue + gain(line, step), weight(line, step))
         dy = slope * line.rise - next_slope * rise_at(line, step)
-        now.eta = _safeguarded(settings, step * dd / dy if dy > 0 else math.inf)
+        now.memory = _safeguarded(settings, step * dd / dy if dy > 0 else math.inf)
         move(point, step, 1.0)
         restarted = False
         ending = inspect(monitor, point)
