@@ -16,6 +16,11 @@ class Pattern:
         self.columns: Indices = matrix.indices
         self.n, self.size = len(self.indptr) - 1, len(self.columns)
 
+    def equals(self, other: "Pattern") -> bool:
+        """Tell whether both have their entries in the same places."""
+        same_rows = self.size == other.size and np.array_equal(self.indptr, other.indptr)
+        return same_rows and np.array_equal(self.columns, other.columns)
+
     def rows(self) -> Indices:
         """Return the row of each entry."""
         return np.repeat(np.arange(self.n, dtype=self.columns.dtype), np.diff(self.indptr))
@@ -38,7 +43,7 @@ def on_one_pattern(A: Matrix, B: Matrix | None) -> tuple[Pattern, Vector, Vector
     if A.diagonal().all():
         if B is None:
             return Pattern(A), A.data, None
-        if np.array_equal(A.indptr, (B := _canonical(B)).indptr) and np.array_equal(A.indices, B.indices):
+        if Pattern(A).equals(Pattern(B := _canonical(B))):
             return Pattern(A), A.data, B.data
     # One complex sum lines both up. It drops zeros, so the diagonal is held open by infinities.
     joint = A if B is None else A + 1j * _canonical(B)

@@ -7,13 +7,12 @@ import scipy.sparse as sp
 
 from eicp_models.errors import InputError
 from eicp_models.limits import FACTOR_BYTES, require_factor_fits
-from eicp_models.matrices.backends.banded import Banded
+from eicp_models.matrices.analyses import Analysis, analysis_of
 from eicp_models.matrices.backends.base import Backend, Kind
 from eicp_models.matrices.backends.dense import Dense
 from eicp_models.matrices.factor import Factor, Solver
 from eicp_models.matrices.facts import diagonal_matrix, is_diagonal, principal_submatrix, to_dense
-from eicp_models.matrices.pattern import Pattern, on_one_pattern
-from eicp_models.matrices.planning import candidates, cheapest
+from eicp_models.matrices.pattern import on_one_pattern
 from eicp_models.types import Indices, Mask, Matrix, Vector
 
 # Up to this order a full factorization costs less than looking at the pattern.
@@ -47,9 +46,7 @@ class Pencil:
     @cached_property
     def backend(self) -> Backend:
         """The back end that the pattern suits best."""
-        if not self._sparse:
-            return Dense(self.n)
-        return cheapest(candidates(self._entries[0]))
+        return self._entries[0].backend if self._sparse else Dense(self.n)
 
     @property
     def cost(self) -> float:
@@ -67,7 +64,7 @@ class Pencil:
         if not self._sparse:
             return True
         room, forecast = FACTOR_BYTES.value / _FACTORS_ALIVE, self.backend.forecast
-        bearable = min(max(_RUINOUS_PRODUCTS * self._entries[0].size, _MODEST_COST), _RUINOUS_COST)
+        bearable = min(max(_RUINOUS_PRODUCTS * self._entries[0].pattern.size, _MODEST_COST), _RUINOUS_COST)
         if forecast.cost > bearable or forecast.bytes > _FORECAST_DOUBT * room:
             return False
         return _FORECAST_DOUBT * forecast.bytes <= room or self.backend.bytes("cholesky") <= room
@@ -117,25 +114,19 @@ class Pencil:
         return self._B.diagonal() if sp.issparse(self._B) and is_diagonal(self._B) else None
 
     @cached_property
-    def _entries(self) -> tuple[Pattern, Vector, Vector | None]:
-        return on_one_pattern(self._A, self._B if self._b_diagonal is None else None)
+    def _entries(self) -> tuple[Analysis, Vector, Vector | None]:
+        pattern, a, b = on_one_pattern(self._A, self._B if self._b_diagonal is None else None)
+        return analysis_of(pattern), a, b
 
     @cached_property
     def _squares(self) -> tuple[Vector, Vector | None]:
         return to_dense(self._A), to_dense(self._B) if self._b_diagonal is None else None
 
-    @cached_property
-    def _counting_backend(self) -> Backend:
-        """LAPACK has no LDLᵀ for bands."""
-        if not isinstance(self.backend, Banded):
-            return self.backend
-        return cheapest(candidates(self._entries[0], banded=False))
-
     def _factorize(self, kind: Kind, shift: Shift, diagonal: Vector | None) -> Factor | None:
         return self._factorize_values(kind, self._values(shift, diagonal))
 
     def _factorize_values(self, kind: Kind, values: Vector) -> Factor | None:
-        backend = self._counting_backend if kind == "ldl" else self.backend
+        backend = self._entries[0].counting_backend if kind == "ldl" and self._sparse else self.backend
         if self._sparse and backend.forecast.bytes > _SMALL_BYTES:
             hopeless = backend.forecast.bytes > _FORECAST_DOUBT * FACTOR_BYTES.value  # even to analyse
             require_factor_fits(backend.forecast.bytes if hopeless else backend.bytes(kind), self.n)
@@ -145,10 +136,10 @@ class Pencil:
         """Return the entries of σB − A + diag(d): on the pattern if there is one, else as a square."""
         on_diagonal: Indices | slice
         if self._sparse:
-            pattern, a, b = self._entries
-            on_diagonal = pattern.diagonal
+            analysis, a, b = self._entries
+            on_diagonal = analysis.pattern.diagonal
             if b is not None and isinstance(shift, np.ndarray) and shift.ndim:
-                shift = shift[pattern.columns]
+                shift = shift[analysis.pattern.columns]
         else:
             (a, b), on_diagonal = self._squares, slice(None, None, self.n + 1)
         if self._b_diagonal is not None:
@@ -176,7 +167,7 @@ class _MaskedPencil(Pencil):
     @cached_property
     def _masked(self) -> tuple[Indices, Indices]:
         """The positions of the values outside the face, and of those among them on the diagonal."""
-        pattern = self._entries[0]
+        pattern = self._entries[0].pattern
         outside = np.ones(pattern.n, dtype=bool)
         outside[self._indices] = False
         entries = np.repeat(outside, np.diff(pattern.indptr)) | outside[pattern.columns]

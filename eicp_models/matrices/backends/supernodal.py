@@ -31,6 +31,9 @@ _PARALLEL_COST = 2e7
 _PIVOT_FLOOR = 1e-8
 # Nested dissection about halves the work of minimum fill, and repays its own cost from so many flops an entry.
 _DISSECTION_FLOPS = 8000
+# Where fronts are small, as under minimum fill, narrower supernodes than rslab's 16 columns hold an eighth fewer
+# entries and solve a quarter faster. Its vector code pays from far smaller updates than it assumes.
+_TUNING: dict[str, dict[str, int]] = {"amf": {"nemin": 8, "scalar_gate": 256}, "metis": {}}
 _pools_lost = False
 
 
@@ -63,12 +66,15 @@ class Supernodal(Backend):
     def __init__(self, pattern: Pattern, fill: Fill) -> None:
         self._pattern, self._fill = pattern, fill
         self.forecast: Forecast = supernodal_forecast(fill)
+        self._peaks: dict[tuple[bool, int], float] = {}
 
     def bytes(self, kind: Kind) -> float:
         if _pools_lost:
             return self._superlu.bytes(kind)
-        analysis = self._general if kind == "lu" else self._symmetric
-        return float(analysis.memory_plan(threads=self._threads())["peak_bytes"])
+        if (key := (kind == "lu", self._threads())) not in self._peaks:  # planning costs a twentieth of a factor
+            analysis = self._general if kind == "lu" else self._symmetric
+            self._peaks[key] = float(analysis.memory_plan(threads=self._threads())["peak_bytes"])
+        return self._peaks[key]
 
     def cholesky(self, values: Vector) -> Factor | None:
         if _pools_lost:
@@ -159,7 +165,9 @@ class Supernodal(Backend):
         matrix = sp.csc_array((np.ones(len(indices)), indices, starts), shape=(n, n))
 
         def analysed(ordering: str) -> Any:
-            return rslab.analyze(matrix, path=path, ordering=ordering, threads=self._threads())
+            return rslab.analyze(
+                matrix, path=path, ordering=ordering, threads=self._threads(), **_TUNING[ordering]
+            )
 
         def flops(analysis: Any) -> float:
             return float(analysis.estimate_memory()["factor_flops"])

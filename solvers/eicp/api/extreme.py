@@ -16,10 +16,12 @@ from eicp.search.extreme.bracket import Bracket
 from eicp.search.extreme.end import End, Which
 from eicp.search.extreme.stages import Stages
 from eicp_models import EiCP, InputError
+from eicp_models.matrices.analyses import shared_analyses
 from eicp_models.problems.eicp import as_problem
 from eicp_models.types import Convention, MatrixLike
 
 
+@shared_analyses()
 def extreme(
     A: MatrixLike | EiCP,
     B: MatrixLike = None,

@@ -13,6 +13,7 @@ from eicp.core.run import Callback, Run
 from eicp.core.verdict import ave_result, drive
 from eicp.search.solving import solve_supported
 from eicp_models import AVE, EiCP
+from eicp_models.matrices.analyses import shared_analyses
 from eicp_models.problems.ave import as_equation
 from eicp_models.problems.eicp import as_problem
 from eicp_models.problems.inputs import as_start, as_vector, x_of
@@ -21,6 +22,7 @@ from eicp_models.problems.quadratic import QuadraticEiCP
 from eicp_models.types import Convention, MatrixLike
 
 
+@shared_analyses()
 def solve(
     A: MatrixLike | EiCP | QuadraticEiCP,
     B: MatrixLike = None,

@@ -12,9 +12,11 @@ from eicp.core.search_results import StabilityResult
 from eicp.search.stability import SignBracket, SignStages
 from eicp.search.stability_problem import multiplier_notes, stability_end
 from eicp_models import EiCP
+from eicp_models.matrices.analyses import shared_analyses
 from eicp_models.types import MatrixLike
 
 
+@shared_analyses()
 def stability(
     K: MatrixLike | EiCP,
     M: MatrixLike = None,

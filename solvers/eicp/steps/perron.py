@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from eicp.steps.conditioning import Assessment
 from eicp.steps.system import EPSILON, System
 from eicp_models.matrices.facts import is_nonnegative_off_diagonal
-from eicp_models.matrices.pencil import lu
+from eicp_models.matrices.pencil import Pencil
 from eicp_models.types import Matrix, Vector
 
 _MOST_STEPS = 400  # a third of them bisect, which closes any bracket of float64
@@ -49,7 +49,7 @@ def perron_root(system: System) -> Assessment:
         else:
             shift = upper - max(resolution, boldness * (upper - lower) if step % 3 == 0 else 0.0)
         system.count_factorization()
-        factor = lu(shift * sp.eye_array(system.n, format="csr") - balanced)
+        factor = Pencil(balanced).lu(shift)
         image = factor.solve(mantissas) if factor else -mantissas
         if not np.isfinite(image).all():  # overflow: x is not yet graded enough for this σ
             boldness /= 2
