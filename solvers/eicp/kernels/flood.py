@@ -46,7 +46,7 @@ def balance_forces(A: Csr, w: Vector, inside: Mask, pulled: Indices) -> None:
     """Move the edge of the support out to where the contact pressure w > 0 makes up for the pull w < 0.
 
     On a mesh, an edge that is k layers short pulls as hard as k layers press. Each `pulled` unknown, which
-    is `inside` already, shares its excess among the pressed neighbours that it is coupled to.
+    is `inside` already, shares its excess among the neighbours outside that it is coupled to.
     """
     data, indices, indptr = A
     excess = w.copy()
@@ -63,7 +63,7 @@ def balance_forces(A: Csr, w: Vector, inside: Mask, pulled: Indices) -> None:
             coupling += data[k] if data[k] > 0.0 and not inside[indices[k]] else 0.0
         for k in range(indptr[i], indptr[i + 1]):
             j = indices[k]
-            if data[k] > 0.0 and not inside[j] and w[j] > 0.0:
+            if data[k] > 0.0 and not inside[j] and w[j] != 0.0:
                 excess[j] += excess[i] * data[k] / coupling
                 if excess[j] < 0.0:
                     queue[tail], inside[j] = j, True

@@ -73,6 +73,8 @@ def finish_on_support(
     """
     guess = guess or _support
     best, idle, support = point, 0, guess(system, point)
+    # On a stiff mesh any smooth start has a small residual, which the first rounds cannot beat.
+    least = np.inf if system.sparse and point.stiff else point.residual
     for _ in range(rounds):
         if not len(support) or (face := system.restricted(support)).pencil.cost > budget:
             break
@@ -91,7 +93,7 @@ def finish_on_support(
             break
         if stage:
             system.report(stage, point.x, point.eigenvalue)
-        idle = 0 if point.residual < _HEADWAY * best.residual else idle + 1
+        idle, least = 0 if point.residual < _HEADWAY * least else idle + 1, min(least, point.residual)
         best = point if point.residual < best.residual or point.exact else best
         if best.exact or idle >= patience:
             break
@@ -122,8 +124,11 @@ def _support(system: System, point: Point) -> Indices:
     least = np.maximum(point.insignificant, EXACT_RESIDUAL / 4 * (point.x <= 0))
     inside = system.free | ((point.x - least) * point.scale > point.w)
     if system.sparse and point.stiff:  # where the edge would move by one layer a round
-        pulled = np.flatnonzero(inside & system.constrained & (point.x == 0))
-        balance_forces((system.A.data, system.A.indices, system.A.indptr), point.w, inside, pulled)
+        # A support k layers too wide is negative on 2k of them. Cutting those off leaves a pull that restores k.
+        cut = np.where(inside, 0.0, point.x)
+        pull = system.A @ cut - point.eigenvalue * system.times_b(cut) if cut.any() else cut
+        pulled = np.flatnonzero(inside & system.constrained & ((point.x == 0) | (pull < 0)))
+        balance_forces((system.A.data, system.A.indices, system.A.indptr), point.w + pull, inside, pulled)
     return np.flatnonzero(inside)
 
 

@@ -122,6 +122,14 @@ def test_a_warm_start_needs_far_fewer_factorizations(c):
     assert 3 * warm.info["factorizations"] <= cold.info["factorizations"]
 
 
+@pytest.mark.parametrize(("elements", "c"), [(10_000, 8.5), (50_000, 7.5)])
+def test_a_warm_start_follows_an_edge_that_moves_by_hundreds_of_elements(elements, c):
+    before = eicp.solve(gallery.damage_bar(elements))
+    warm = eicp.solve(gallery.damage_bar(elements, c=c), x0=before.x)
+    assert list(warm.info["stages"]) == ["newton"] and warm.info["local_optimum"] == "proved"
+    assert warm.eigenvalue == pytest.approx(np.cbrt(np.pi**2 * (4 * c**2) ** 2), rel=1e-6)
+
+
 def test_nothing_is_factorized_where_fill_in_would_be_ruinous():
     n = 30_000
     rng = np.random.default_rng(0)
