@@ -2,7 +2,7 @@
 
 Numba does not bind dsymv, and its `np.dot` is slow to compile. A routine's address is passed as a number,
 because code that holds a pointer cannot be cached on disk. The call is written in LLVM, with helpers that
-Numba does not promise to keep; where they fail, `np.dot` takes its place.
+Numba does not promise to keep; where they fail, plain loops take its place.
 """
 
 from collections.abc import Callable
@@ -39,13 +39,19 @@ def _call_routine(letter: str, dimensions: int, context: Any, builder: Any, sign
 
 
 def _dot(_: int, factor: float, M: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    for i, entry in enumerate(np.dot(M, x)):
-        out[i] = factor * entry
+    for i in range(len(out)):
+        total = 0.0
+        for j in range(len(x)):
+            total += M[i, j] * x[j]
+        out[i] = factor * total
 
 
 def _dot_transposed(_: int, factor: float, M: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    for i, entry in enumerate(np.dot(x, M)):
-        out[i] = factor * entry
+    for i in range(len(out)):
+        out[i] = 0.0
+    for j in range(len(x)):
+        for i in range(len(out)):
+            out[i] += factor * x[j] * M[j, i]
 
 
 def _bind(letter: str, dimensions: int, fallback: Callable[..., None]) -> Any:

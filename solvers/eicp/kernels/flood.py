@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from eicp.kernels.jit import kernel
+from eicp.kernels.jit import allocating_kernel
 from eicp_models.types import Indices, Mask, Vector
 
 Csr = tuple[Vector, Indices, Indices]
 
 
-@kernel
+@allocating_kernel
 def flood(A: Csr, B: Csr, eigenvalue: float, x: Vector, inside: Mask, seeds: Indices, limit: int) -> None:
     """Add up to `limit` unknowns to `inside`, breadth first from each seed in turn.
 
@@ -41,7 +41,7 @@ def flood(A: Csr, B: Csr, eigenvalue: float, x: Vector, inside: Mask, seeds: Ind
                         tail += 1
 
 
-@kernel
+@allocating_kernel
 def balance_forces(A: Csr, w: Vector, inside: Mask, pulled: Indices) -> None:
     """Move the edge of the support out to where the contact pressure w > 0 makes up for the pull w < 0.
 

@@ -17,17 +17,26 @@ listen()
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use, with vectorised sums."""
+    """Compile on first use, with vectorised sums.
+
+    It may not make or return an array. That spares counting references, which on a small problem takes longer
+    than the arithmetic.
+    """
     return _compile(function, _REORDER)
 
 
+def allocating_kernel(function: _Function) -> _Function:
+    """Compile like `kernel` a function that makes arrays."""
+    return _compile(function, _REORDER, allocates=True)
+
+
 def exact_kernel(function: _Function) -> _Function:
-    """Compile on first use, rounding each operation as written."""
+    """Compile like `kernel`, but rounding each operation as written."""
     return _compile(function, False)
 
 
-def _compile(function: _Function, fastmath: set[str] | bool) -> _Function:
-    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+def _compile(function: _Function, fastmath: set[str] | bool, allocates: bool = False) -> _Function:
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "_nrt": allocates}
     settings["no_cfunc_wrapper"] = True  # nothing calls a kernel from C, and the wrapper is slow to compile
     try:
         with keyed(function):

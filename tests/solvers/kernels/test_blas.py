@@ -9,7 +9,7 @@ def test_products_do_without_numbas_private_helpers(monkeypatch):
     def gone(*_):
         raise AttributeError
 
-    @numba.njit
+    @numba.njit(_nrt=False)
     def products(M, x, out, transposed):
         blas.dgemv(0, 2.0, M, x, out)  # no routine lies at address 0
         blas.dgemv_transposed(0, 3.0, M, x, transposed)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from eicp.kernels.jit import exact_kernel
+from eicp.kernels.jit import allocating_kernel
 from eicp.search.enumeration.scales import Scales, balanced_units, significant
 from eicp.steps.system import EPSILON
 from eicp_models.matrices.facts import is_diagonal, principal_submatrix, to_dense
@@ -173,7 +173,7 @@ def _on_one_pattern(matrices: list[Matrix]) -> tuple[Indices, Indices, list[Vect
     return np.array(rows, dtype=np.intp), columns, values
 
 
-@exact_kernel
+@allocating_kernel
 def _gather(
     starts: Indices, rows: Indices, a: Vector, b: Vector, magnitude: Vector, supports: np.ndarray, out: np.ndarray
 ) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eicp.kernels.jit import exact_kernel
+from eicp.kernels.jit import allocating_kernel
 from eicp.search.enumeration.columns import Columns, rounding
 from eicp_models.types import Indices, Mask, Vector
 
@@ -63,7 +63,7 @@ def make_graph(arranged: Columns) -> Graph:
     return Graph(starts, rows, marks, feels, required_starts, rows[requires], bridge, ratio, blur)
 
 
-@exact_kernel
+@allocating_kernel
 def _mark_bridges(starts: Indices, neighbours: Indices, feels: np.ndarray, bridge: Mask) -> None:
     """Mark the rows that two unknowns, not themselves neighbours, can push in opposite directions."""
     n = len(bridge)

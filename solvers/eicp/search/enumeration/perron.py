@@ -6,7 +6,7 @@ quadratically, however far from normal P is.
 
 import numpy as np
 
-from eicp.kernels.jit import kernel
+from eicp.kernels.jit import allocating_kernel
 from eicp.search.enumeration.columns import Blocks, Columns, rounding
 from eicp_models.types import Mask, Vector
 
@@ -50,7 +50,7 @@ def perron_root(P: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
     return (low + high) / 2, (high - low) / 2 + 2 * np.max(noise @ x[0] / x[0])
 
 
-@kernel
+@allocating_kernel
 def _iterate(P: np.ndarray, unit: float, steps: int, brackets: np.ndarray, x: np.ndarray) -> None:
     """Leave in `brackets` the two bounds of each root and the size of their terms, for the u left in `x`."""
     count, size = x.shape

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eicp.kernels.jit import exact_kernel
+from eicp.kernels.jit import allocating_kernel, exact_kernel
 from eicp.search.enumeration.graph import EITHER, LOWERED, NEEDED, RAISED, Graph
 from eicp_models.types import Indices, Vector
 
@@ -92,7 +92,7 @@ def _new_state(graph: Graph) -> np.ndarray:
     return state
 
 
-@exact_kernel
+@allocating_kernel
 def _rows_at(members: Indices, firsts: Indices, size: int) -> np.ndarray:
     rows = np.empty((len(firsts), size), np.intp)
     for row in range(len(firsts)):

@@ -9,7 +9,7 @@ import cmath
 
 import numpy as np
 
-from eicp.kernels.jit import kernel
+from eicp.kernels.jit import allocating_kernel, kernel
 from eicp.search.enumeration.screen.signs import FAILS, judge_signs
 from eicp_models.types import Mask, Vector
 
@@ -21,7 +21,7 @@ _REAL = 1e-7  # a root with a smaller imaginary part is taken for real; the resi
 _FIRST_GUESS = 0.03 + 0.05j  # off the real axis, and near the least root, after which deflation is stable
 
 
-@kernel
+@allocating_kernel
 def rule_out(
     matrices: np.ndarray, identity: bool, free_count: int, unit: float, supports: np.ndarray, undecided: Mask
 ) -> None:

@@ -8,7 +8,7 @@ with the decomposition standing in for the inverse. Supports whose signs are sti
 
 import numpy as np
 
-from eicp.kernels.jit import kernel
+from eicp.kernels.jit import allocating_kernel, kernel
 from eicp.search.enumeration.columns import rounding
 from eicp.search.enumeration.screen.signs import FAILS, HOLDS, judge_signs
 from eicp.search.enumeration.screen.vector_rotations import WIDTH, aligned_zeros, annihilate, rotate
@@ -54,7 +54,7 @@ def suits(A: np.ndarray, B: np.ndarray, magnitude: np.ndarray) -> bool:
     return bool(clean and np.abs(B - B.T).max() < _UNNOTICED / _LONGEST_ROW**2)
 
 
-@kernel
+@allocating_kernel
 def _screen(
     matrices: np.ndarray,
     identity: bool,
@@ -260,7 +260,7 @@ def _reduce(B: np.ndarray, support: np.ndarray, local: np.ndarray) -> tuple[floa
     return (np.sqrt(longest) if square < np.inf else np.inf), square
 
 
-@kernel
+@allocating_kernel
 def _diagonalise(C: np.ndarray, Z: np.ndarray, errors: Vector) -> None:
     """Rotate the upper triangle of each slot's C (of norm 1) and the rows of Z; bound the backward errors."""
     size = len(C)
