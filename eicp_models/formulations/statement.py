@@ -12,7 +12,7 @@ from eicp_models.matrices.facts import absolute_row_sums, is_symmetric
 from eicp_models.problems.constraints.cone import Cone, normalized
 from eicp_models.problems.eicp import EiCP, as_problem
 from eicp_models.problems.inputs import as_start
-from eicp_models.problems.standard import StandardForm, standard_form
+from eicp_models.problems.standard import StandardForm, standard_form, unit_factors
 from eicp_models.types import Convention, Matrix, MatrixLike, Vector
 
 
@@ -103,4 +103,4 @@ def _form_of(problem: EiCP) -> StandardForm:
     a_sums, b_sums = absolute_row_sums(A), np.ones(primal.cone.n) if B is None else absolute_row_sums(B)
     symmetric = is_symmetric(A, a_sums) and (B is None or is_symmetric(B, b_sums))
     facts = {"free": primal.cone.free, "symmetric": symmetric, "definite": problem.definite}
-    return standard_form(A, B, convention, (a_sums, b_sums), **facts)
+    return standard_form(A, B, unit_factors(A, B, convention), (a_sums, b_sums), **facts)

@@ -102,6 +102,13 @@ def is_diagonal(matrix: Matrix) -> bool:
     return bool(entries == np.count_nonzero(matrix.diagonal()))
 
 
+def sole_diagonal(matrix: Matrix) -> Vector | None:
+    """Return the diagonal of a sparse matrix that has nothing else; else None. A vector stands for one."""
+    if matrix.ndim == 1:
+        return matrix
+    return matrix.diagonal() if sp.issparse(matrix) and is_diagonal(matrix) else None
+
+
 def is_nonnegative_off_diagonal(matrix: Matrix) -> bool:
     """Tell whether every negative entry lies on the diagonal."""
     entries = matrix.data if sp.issparse(matrix) else matrix

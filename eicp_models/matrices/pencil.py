@@ -11,7 +11,7 @@ from eicp_models.matrices.analyses import Analysis, analysis_of
 from eicp_models.matrices.backends.base import Backend, Kind
 from eicp_models.matrices.backends.dense import Dense
 from eicp_models.matrices.factor import Factor, Solver
-from eicp_models.matrices.facts import diagonal_matrix, is_diagonal, principal_submatrix, to_dense
+from eicp_models.matrices.facts import principal_submatrix, sole_diagonal, to_dense
 from eicp_models.matrices.pattern import on_one_pattern
 from eicp_models.types import Indices, Mask, Matrix, Vector
 
@@ -35,13 +35,13 @@ Shift = float | Vector
 class Pencil:
     """Factorizes σB − A + diag(d). The pattern is analysed once, on first use; after that only values change.
 
-    B is the identity if left out. A vector of shifts stands for B diag(σ).
+    B is the identity if left out, and may be given by its diagonal. A vector of shifts stands for B diag(σ).
     """
 
     def __init__(self, A: Matrix, B: Matrix | None = None) -> None:
-        self._A, self._B = A, B
+        self._A, self._B = A, np.ones(A.shape[0]) if B is None else B
         self.n: int = A.shape[0]
-        self._sparse = self.n > _ALWAYS_DENSE and sp.issparse(A) and (B is None or sp.issparse(B))
+        self._sparse = self.n > _ALWAYS_DENSE and sp.issparse(A) and (self._B.ndim == 1 or sp.issparse(B))
 
     @cached_property
     def backend(self) -> Backend:
@@ -96,12 +96,7 @@ class Pencil:
             return _MaskedPencil(self, positions)
         if parts is not None:
             return Pencil(*parts)
-        if self._B is None:
-            B = None
-        elif self._b_diagonal is None:
-            B = principal_submatrix(self._B, positions)
-        else:
-            B = diagonal_matrix(self._b_diagonal[positions])
+        B = principal_submatrix(self._B, positions) if self._b_diagonal is None else self._b_diagonal[positions]
         return Pencil(principal_submatrix(self._A, positions), B)
 
     def _is_worth_sharing(self) -> bool:
@@ -109,9 +104,7 @@ class Pencil:
 
     @cached_property
     def _b_diagonal(self) -> Vector | None:
-        if self._B is None:
-            return np.ones(self.n)
-        return self._B.diagonal() if sp.issparse(self._B) and is_diagonal(self._B) else None
+        return sole_diagonal(self._B)
 
     @cached_property
     def _entries(self) -> tuple[Analysis, Vector, Vector | None]:

@@ -18,7 +18,7 @@ from eicp_models.problems.constraints.primal import Primal, recognise
 from eicp_models.problems.inputs import as_convention, as_second_matrix, as_square_matrix, as_vector
 from eicp_models.problems.judge import Judge, as_eigenvalue
 from eicp_models.problems.operators.problem import OperatorEiCP, has_operator
-from eicp_models.problems.standard import StandardForm, standard_form, unit_factor
+from eicp_models.problems.standard import StandardForm, standard_form, unit_factors
 from eicp_models.types import Convention, Mask, Matrix, MatrixLike, Vector
 
 _DEFINITE = Admission(definite=True)
@@ -98,7 +98,7 @@ class EiCP:
         with np.errstate(over="ignore"):
             self.judge = judge_for(A, B, convention, cone)
         a_sums, b_sums = self.judge.a_row_sums, self.judge.b_row_sums
-        a_factor, b_factor = unit_factor(A) * (1.0 if convention == "eicp" else -1.0), unit_factor(B)
+        a_factor, b_factor = unit_factors(A, B, convention)
         if not (math.isfinite(max(a_sums.max(), b_sums.max())) and 1e-305 < abs(a_factor / b_factor) < 1e305):
             raise InputError("The entries of A and B put λ or w beyond the range of float64; change the units.")
         self.primal: Primal = recognise(A, B, convention, cone)
@@ -122,7 +122,7 @@ class EiCP:
         elif reduction is None and cone.is_orthant:
             facts = {"definite": admission.definite, "has_definite_shift": admission.has_definite_shift}
             self._standard = standard_form(
-                A, B, convention, (a_sums, b_sums), free=self.free, symmetric=self.symmetric, **facts
+                A, B, (a_factor, b_factor), (a_sums, b_sums), free=self.free, symmetric=self.symmetric, **facts
             )
         self.definite: bool = reduction.problem.definite if reduction else admission.definite  # the innermost B
         own = [*self.primal.notes, *filter(None, [admission.note])]

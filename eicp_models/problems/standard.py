@@ -69,13 +69,18 @@ class StandardForm:
 
 
 def standard_form(
-    A: Matrix, B: Matrix | None, convention: Convention, row_sums: tuple[Vector, Vector], **facts: Any
+    A: Matrix, B: Matrix | None, factors: tuple[float, float], row_sums: tuple[Vector, Vector], **facts: Any
 ) -> StandardForm:
     """Scale A and B, whose absolute row sums are given. The `facts` are the fields from `free` on."""
-    a_factor, b_factor = unit_factor(A) * (1.0 if convention == "eicp" else -1.0), unit_factor(B)
+    a_factor, b_factor = factors
     identity = B is None or (np.all(b_factor * B.diagonal() == 1.0) and is_diagonal(B))
     a_sums = row_sums[0] if abs(a_factor) == 1 else abs(a_factor) * row_sums[0]
     return StandardForm(A, None if identity else B, a_factor, b_factor, a_sums, b_factor * row_sums[1], **facts)
+
+
+def unit_factors(A: Matrix, B: Matrix | None, convention: Convention) -> tuple[float, float]:
+    """Return the factors of the standard form."""
+    return unit_factor(A) * (1.0 if convention == "eicp" else -1.0), unit_factor(B)
 
 
 def unit_factor(matrix: Matrix | None) -> float:

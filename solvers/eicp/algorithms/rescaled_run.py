@@ -45,8 +45,8 @@ class RescaledRun(Run):
         x0 = self._outer.x0 / self._units
         return x0 if isinstance(self._outer.problem, AVE) else x0 / np.abs(x0).sum()
 
-    @property
-    def best(self) -> Candidate | None:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def best(self) -> Candidate | None:
         best = self._outer.best
         return None if best is None else best._replace(x=best.x / self._units)
 

@@ -104,7 +104,8 @@ class Run:
         self.iterations = 0
         self.info: dict[str, Any] = {}
         self.notes: list[str] = []  # sentences added to the result's message
-        self.best: Candidate | None = None
+        self._best: Candidate | None = None
+        self._unconfirmed: Candidate | None = None  # a better point by its rows, which `best` judges in full
         self.latest: Candidate  # the point of the last `step`
         self._callback = callback
         self._batch, self._batch_started, self._judging = 4, perf_counter(), 0.0
@@ -125,6 +126,18 @@ class Run:
         return self._deadline - perf_counter() + compile_seconds() - self._compiled_before
 
     @property
+    def best(self) -> Candidate | None:
+        """The best point so far."""
+        if (waiting := self._unconfirmed) is not None:
+            self._unconfirmed = None
+            self._best = self._better(self._best, self._measured(waiting.x, waiting.eigenvalue))
+        return self._best
+
+    @best.setter
+    def best(self, candidate: Candidate | None) -> None:
+        self._best, self._unconfirmed = candidate, None
+
+    @property
     def solved(self) -> bool:
         """Whether the best point is a success."""
         return self.best is not None and self._succeeds(self.best)
@@ -143,8 +156,7 @@ class Run:
     def offer(self, x: Vector, eigenvalue: float | None = None) -> Candidate:
         """Judge a point, and keep it if it is the best so far. λ defaults to xᵀAx / xᵀBx."""
         candidate = self._judge(x, eigenvalue)
-        if self.best is None or self._rank(candidate) < self._rank(self.best):
-            self.best = candidate
+        self._best = self._better(self._best, candidate)
         return candidate
 
     def settle(self, x: Vector, eigenvalue: float | None = None) -> bool:
@@ -158,11 +170,12 @@ class Run:
         """Record `count` iterations that ended at x, and tell whether x is within the tolerance.
 
         Raises `Halt` at a limit. A method that goes on past a small residual, for a stopping rule of its
-        own, passes `until_solved=False` so that the limits still hold there.
+        own, passes `until_solved=False` so that the limits still hold there; the answer is then only a hint.
         """
         self.iterations += count
         before = perf_counter()
-        self.latest = latest = self.offer(x, eigenvalue)
+        passing = not until_solved and self._callback is None
+        self.latest = latest = self._offer_by_rows(x, eigenvalue) if passing else self.offer(x, eigenvalue)
         self._judging = perf_counter() - before
         converged = latest.residual <= self.tol
         if count and self._callback is not None and self._callback(self._progress(latest)):
@@ -205,13 +218,31 @@ class Run:
         finally:
             self.setup_seconds += perf_counter() - before
 
+    def _offer_by_rows(self, x: Vector, eigenvalue: float | None) -> Candidate:
+        """Put off the judge's costly second measure, which only the last point is likely to need."""
+        if not (isinstance(self.problem, EiCP) and self.problem.cone.is_orthant):
+            return self.offer(x, eigenvalue)
+        x, eigenvalue = self._as_callers(x, eigenvalue)
+        candidate = Candidate(x, *self.problem.judge.measure(x, eigenvalue, tol=0.0))
+        if candidate.residual > self.tol:
+            self._best = self._better(self._best, candidate)
+        else:
+            self._unconfirmed = self._better(self._unconfirmed, candidate)
+        return candidate
+
     def _judge(self, x: Vector, eigenvalue: float | None) -> Candidate:
         if isinstance(self.problem, AVE):
             return Candidate(x.copy(), None, self.problem.residual(x, self.tol))
+        return self._measured(*self._as_callers(x, eigenvalue))
+
+    def _as_callers(self, x: Vector, eigenvalue: float | None) -> tuple[Vector, float | None]:
+        assert not isinstance(self.problem, AVE)
         with np.errstate(all="ignore"):
             x = x / np.abs(x).sum()
-        if eigenvalue is not None:
-            eigenvalue = eigenvalue and self.problem.standard.to_caller(eigenvalue)  # zero needs no standard form
+        return x, eigenvalue and self.problem.standard.to_caller(eigenvalue)  # zero needs no standard form
+
+    def _measured(self, x: Vector, eigenvalue: float | None) -> Candidate:
+        assert not isinstance(self.problem, AVE)
         eigenvalue, residual = self.problem.judge.measure(x, eigenvalue, self.tol)
         origin, marginal = self.origin, _CLEARLY_WITHIN * self.tol < residual <= self.tol
         if origin is not None and marginal and (eigenvalue > 0 or not origin.swapped):
@@ -229,5 +260,5 @@ class Run:
     def _succeeds(self, candidate: Candidate) -> bool:
         return candidate.residual <= self.tol and (not self.positive or (candidate.eigenvalue or 0.0) > 0)
 
-    def _rank(self, candidate: Candidate) -> tuple[bool, float]:
-        return not self._succeeds(candidate), candidate.residual
+    def _better(self, known: Candidate | None, new: Candidate) -> Candidate:
+        return min(known or new, new, key=lambda candidate: (not self._succeeds(candidate), candidate.residual))

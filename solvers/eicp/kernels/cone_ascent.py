@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from eicp.kernels.jit import kernel
+from eicp.kernels.magnitude import from_magnitude, magnitude
 from eicp.kernels.monitor import GOING, Monitor, note_residual, row_size, violation
 from eicp.kernels.quotient import Iterate, exact_step, line_along, move, refresh
 from eicp_models.types import Mask, Vector
@@ -30,16 +31,16 @@ def ascend_on_cone(point: Iterate, monitor: Monitor, iterations: int, history: n
         refresh(point)
     for _ in range(iterations):
         quotient = now.eigenvalue
-        slope = overlap = worst = 0.0
+        slope, overlap, worst = 0.0, 0.0, np.int64(0)
         for i in range(len(x)):
             w = quotient * Bx[i] - Ax[i]
             error = w / row_size(a_sums[i], b_sums[i], quotient)
-            worst = max(worst, abs(violation(error, x[i], free[i])))
+            worst = max(worst, magnitude(violation(error, x[i], free[i])))
             uphill = -error if free[i] | (x[i] > 0.0) | (w < 0.0) else 0.0
             slope -= w * uphill
             overlap -= w * gradient[i] if uphill != 0.0 else 0.0
             gradient[i] = uphill
-        ending = note_residual(monitor, point, worst)
+        ending = note_residual(monitor, point, from_magnitude(worst))
         if ending != GOING:
             return ending
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from eicp.kernels.jit import kernel
+from eicp.kernels.magnitude import from_magnitude, magnitude
 from eicp.kernels.monitor import GOING, Monitor, note_residual, row_size, violation
 from eicp.kernels.quotient import NEAR_SUBNORMAL, Iterate, refresh
 
@@ -25,14 +26,14 @@ def flow_on_cone(point: Iterate, monitor: Monitor, iterations: int, history: np.
     last_x, last_drift, a_sums, b_sums = history[0], history[1], monitor.a_sums, monitor.b_sums
     for _ in range(iterations):
         refresh(point)
-        quotient, size = now.eigenvalue, now.x_largest
-        worst = turned = moved = 0.0
+        quotient, scale = now.eigenvalue, 1 / now.x_largest
+        turned, moved, worst = 0.0, 0.0, np.int64(0)
         for i in range(len(x)):
             drift[i] = (Ax[i] - quotient * Bx[i]) / row_size(a_sums[i], b_sums[i], quotient)
-            worst = max(worst, abs(violation(-drift[i], x[i], free[i])))
+            worst = max(worst, magnitude(violation(-drift[i], x[i], free[i])))
             turned += (drift[i] - last_drift[i]) ** 2
             moved += (x[i] - last_x[i]) ** 2
-        ending = note_residual(monitor, point, worst)
+        ending = note_residual(monitor, point, from_magnitude(worst))
         if ending != GOING:
             return ending
 
@@ -41,8 +42,8 @@ def flow_on_cone(point: Iterate, monitor: Monitor, iterations: int, history: np.
         now.memory = 1.0 if first else max(_FORGETTING * now.memory, min(seen, _STEEPEST))
         step = _STEP / now.memory
         for i in range(len(x)):
-            value = (x[i] + step * (drift[i] if first else 2.0 * drift[i] - last_drift[i])) / size
-            last_x[i], last_drift[i] = x[i] / size, drift[i] / size
+            value = (x[i] + step * (drift[i] if first else 2.0 * drift[i] - last_drift[i])) * scale
+            last_x[i], last_drift[i] = x[i] * scale, drift[i] * scale
             x[i] = value if (abs(value) if free[i] else value) > NEAR_SUBNORMAL else 0.0
         now.iterations += 1
     return GOING

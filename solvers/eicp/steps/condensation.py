@@ -36,7 +36,7 @@ def condensed(system: System) -> Condensed | None:
     if not 0 < len(kept) <= _KEPT_SHARE * system.n or len(gone) * len(kept) > _MOST_ENTRIES:
         return None
     cost = len(kept) * _BLOCK_SOLVE_SHARE * system.pencil.solve_cost
-    if not system.pencil.affordable or cost > max(2 * system.second_order_cost, 100 * PYTHON_ROUND_COST):
+    if not system.pencil.affordable or (cost > 100 * PYTHON_ROUND_COST and system.factorizing_beats(cost / 2)):
         return None
     system.count_factorization()
     if (factor := lu(principal_submatrix(equations, gone))) is None:

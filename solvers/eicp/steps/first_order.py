@@ -82,7 +82,7 @@ def ascend(system: System, x: Vector, cycle: int = 0) -> Point:
     while not at_rest:
         residual = ascent.residual
         at_rest = ascent.advance(steps)
-        if at_rest or ascent.cost_to_finish(residual, steps) > system.second_order_cost:
+        if at_rest or system.factorizing_beats(ascent.cost_to_finish(residual, steps)):
             break
         steps = min(max(steps, ascent.steps // 2), _MOST_STEPS)
     return system.evaluate(system.clipped(ascent.x))

@@ -74,13 +74,13 @@ def leave_saddle(system: System, point: Point) -> Point | Evidence:
 
 
 def _is_cheap(face: System) -> bool:
-    return face.pencil.affordable and face.pencil.cost < max(_CHEAP_STEPS * face.step_cost, _CHEAP_COST)
+    return face.pencil.cost < max(_CHEAP_STEPS * face.step_cost, _CHEAP_COST) and face.pencil.affordable
 
 
 def _is_worth_factorizing(face: System) -> bool:
     """A proof may cost more than its allowance if the solution took factorizations too."""
     modest = not face.sparse or face.pencil.cost < max(_PROOF_STEPS * face.step_cost, _PROOF_COST)
-    return face.pencil.affordable and (modest or face.tally.factorizations > 0)
+    return (modest or face.tally.factorizations > 0) and face.pencil.affordable
 
 
 def _has_no_positive_coupling(face: System, eigenvalue: float) -> bool:

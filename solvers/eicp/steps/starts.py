@@ -86,13 +86,11 @@ def _unconstrained_mode(system: System) -> _Mode | None:
             system.step_cost < _SMALL_STEP and system.pencil.cost < FEWEST_STEPS * system.step_cost
         ):
             break
-        if not system.pencil.affordable:
-            if ascent.steps >= _STEPS_BEFORE_MULTIGRID:
-                return _Mode(ascent.x, ascent.steps, unfinished=True)
-            continue
+        if ascent.steps >= _STEPS_BEFORE_MULTIGRID and not system.pencil.affordable:
+            return _Mode(ascent.x, ascent.steps, unfinished=True)
         easy = settled and ascent.steps <= _EASY_STEPS  # yet factorizing is so cheap that it may as well finish
         cost = max(ascent.steps * system.step_cost, ascent.cost_to_finish(residual, steps))
-        if easy or (ascent.steps >= _EASY_STEPS and cost > system.second_order_cost):
+        if easy or (ascent.steps >= _EASY_STEPS and system.factorizing_beats(cost)):
             mode, shifted = top_mode(system, ascent.x, _first_gap(ascent.quotient, gain), rough=not easy)
             return _Mode(mode.x, ascent.steps, None if easy else shifted) if system.has_mass(mode.x) else None
     return _Mode(ascent.x / np.abs(ascent.x).max(), ascent.steps) if system.has_mass(ascent.x) else None

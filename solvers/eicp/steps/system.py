@@ -17,9 +17,9 @@ from eicp_models.matrices.factor import Factor
 from eicp_models.matrices.facts import (
     absolute_row_sums,
     diagonal_matrix,
-    is_diagonal,
     principal_submatrix,
     product,
+    sole_diagonal,
     symmetric_part,
 )
 from eicp_models.matrices.pencil import Pencil
@@ -93,6 +93,7 @@ class System:
     """w = (λB − A)x for a run's problem, or for one derived from it.
 
     `lift` turns an x of this system into one of the run's problem, and `target` is the residual to aim for.
+    A vector stands for a diagonal B: on a small face, making that a sparse matrix would cost more than a solve.
     """
 
     def __init__(
@@ -104,7 +105,7 @@ class System:
         target: float,
         lift: Callable[[Vector], Vector] = np.asarray,
     ) -> None:
-        self.A, self.B, self.free, self.run, self.target, self.lift = A, B, free, run, target, lift
+        self.A, self._B, self.free, self.run, self.target, self.lift = A, B, free, run, target, lift
         self.n, self.constrained = len(free), ~free
         self.tally = Tally()
         # The solver of the last definite matrix near λB − A on the support, for as long as it serves.
@@ -115,10 +116,9 @@ class System:
     @classmethod
     def of(cls, problem: StandardForm, run: Run, target: float = EXACT_RESIDUAL) -> Self:
         """Take a whole problem. A dense matrix that is mostly zeros goes on as a sparse one."""
-        system = cls(_economical(problem.A), _economical(problem.B), problem.free, run, target)
+        B = np.ones(problem.n) if problem.given_B is None else _economical(problem.B)
+        system = cls(_economical(problem.A), B, problem.free, run, target)
         system.a_row_sums, system.b_row_sums = problem.a_row_sums, problem.b_row_sums
-        if problem.given_B is None:
-            system.b_diagonal = np.ones(problem.n)
         return system
 
     def restricted(self, indices: Indices) -> "System":
@@ -126,10 +126,8 @@ class System:
         if len(indices) == self.n:
             return self
         A, mass = principal_submatrix(self.A, indices), self.b_diagonal
-        B = principal_submatrix(self.B, indices) if mass is None else diagonal_matrix(mass[indices])
+        B = principal_submatrix(self.B, indices) if mass is None else mass[indices]
         face = self.derived(A, B, self.free[indices], lambda x: self.extended(x, indices))
-        if mass is not None:  # spares a small problem a tenth of its time
-            face.b_diagonal = face.b_row_sums = mass[indices]
         face._face_of = self, indices
         return face
 
@@ -154,10 +152,15 @@ class System:
         x[indices] = values
         return x
 
+    @cached_property
+    def B(self) -> Matrix:
+        """B as a matrix."""
+        return diagonal_matrix(self._B) if self._B.ndim == 1 else self._B
+
     @property
     def sparse(self) -> bool:
         """Whether both matrices are sparse."""
-        return sp.issparse(self.A) and sp.issparse(self.B)
+        return sp.issparse(self.A) and not _is_square_array(self._B)
 
     @cached_property
     def a_row_sums(self) -> Vector:
@@ -167,20 +170,20 @@ class System:
     @cached_property
     def b_row_sums(self) -> Vector:
         """Σ_j |b_ij| for each row."""
-        return absolute_row_sums(self.B)
+        return absolute_row_sums(self.B) if self.b_diagonal is None else np.abs(self.b_diagonal)
 
     @cached_property
     def pencil(self) -> Pencil:
         """The factorizations of σB − A + diag(d), and their cost."""
         if self._face_of is None:
-            return Pencil(self.A, self.B)
+            return Pencil(self.A, self._B)
         parent, indices = self._face_of
-        return parent.pencil.restricted(indices, (self.A, self.B))
+        return parent.pencil.restricted(indices, (self.A, self._B))
 
     @cached_property
     def b_diagonal(self) -> Vector | None:
         """The diagonal of B, if that is all of it."""
-        return self.B.diagonal() if sp.issparse(self.B) and is_diagonal(self.B) else None
+        return sole_diagonal(self._B)
 
     @cached_property
     def operators(self) -> tuple[Operator, Operator]:
@@ -188,19 +191,17 @@ class System:
         identity = self.b_diagonal is not None and (self.b_diagonal == 1).all()
         return as_operator(self.A), as_operator(None if identity else self.B)
 
-    @property
-    def second_order_cost(self) -> float:
-        """The predicted cost of finishing by factorizations; ∞ if they are out of reach."""
-        if not self.pencil.affordable:
-            return np.inf
+    def factorizing_beats(self, cost: float) -> bool:
+        """Tell whether finishing by factorizations is predicted to cost less than that, and is within reach."""
         solves = _SOLVES_EACH * (self.pencil.solve_cost + 2 * self.step_cost)
         rounds = _FACTORIZATIONS_TO_FINISH if self.preconditioner is None else 1  # the last factor may well do
-        return rounds * (self.pencil.cost + solves) + 3 * PYTHON_ROUND_COST
+        predicted = rounds * (self.pencil.cost + solves) + 3 * PYTHON_ROUND_COST
+        return predicted < cost and self.pencil.affordable  # which may have to analyse the pattern
 
     @cached_property
     def step_cost(self) -> float:
         """The cost of one first-order iteration, in the unit of `Pencil.cost`."""
-        return 200 + 10 * self.n + sum(M.nnz if sp.issparse(M) else M.size / 8 for M in (self.A, self.B))
+        return 200 + 10 * self.n + sum(M.size / (8 if _is_square_array(M) else 1) for M in (self.A, self._B))
 
     def times_b(self, x: Vector) -> Vector:
         """Return Bx."""
@@ -286,6 +287,10 @@ class System:
         self.run.check_time()
         self.tally.factorizations += 1
         self.run.info["factorizations"] = self.run.info.get("factorizations", 0) + 1
+
+
+def _is_square_array(matrix: Matrix) -> bool:
+    return isinstance(matrix, np.ndarray) and matrix.ndim == 2
 
 
 def _economical(matrix: Matrix) -> Matrix:

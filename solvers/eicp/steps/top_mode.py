@@ -170,7 +170,7 @@ def _conjugate_steps(system: System, point: Point, solve: Callable[[Vector], Vec
 
 def _best_in_plane(system: System, point: Point, direction: Vector) -> tuple[Vector, float, float]:
     """Return the top Ritz vector in the plane of x and `direction`, its gain, and the gap to the other one."""
-    xBx = point.x @ point.Bx
+    xBx = float(point.x @ point.Bx)
     d = direction - (direction @ point.Bx / xBx) * point.x
     d *= math.copysign(1.0, -point.w @ d)
     Bd = system.times_b(d)

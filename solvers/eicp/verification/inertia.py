@@ -28,7 +28,7 @@ def has_few_nonpositive(T: Matrix, blocks: list[Indices], allowed: int) -> bool:
     T is scaled to entries near 1. A dense T is one block.
     """
     if not sp.issparse(T):
-        step = _eliminate(T, len(T), np.zeros(len(T)))
+        step = _eliminate(T, len(T), np.zeros(len(T)), allowed)
         return step is not None and step[0] <= allowed
     order, edges = np.concatenate(blocks), np.cumsum([0, *map(len, blocks)])
     upper = sp.triu(sp.csr_array(T)[order][:, order], format="csr")
@@ -50,7 +50,7 @@ def has_few_nonpositive(T: Matrix, blocks: list[Indices], allowed: int) -> bool:
             flat = places[:, None] * len(members) + places
             front.ravel()[flat] = total = front.take(flat) + update
             doubt[places] += UNIT_ERROR * _weighted_sums(np.abs(total), _weights(total.diagonal()))
-        step = _eliminate(front, stop - start, doubt)
+        step = _eliminate(front, stop - start, doubt, allowed)
         if step is None or (allowed := allowed - step[0]) < 0:
             return False
         if len(rest := members[stop - start :]):
@@ -58,11 +58,11 @@ def has_few_nonpositive(T: Matrix, blocks: list[Indices], allowed: int) -> bool:
     return True
 
 
-def _eliminate(front: np.ndarray, size: int, doubt: Vector) -> tuple[int, np.ndarray] | None:
+def _eliminate(front: np.ndarray, size: int, doubt: Vector, allowed: int) -> tuple[int, np.ndarray] | None:
     """Eliminate `size` unknowns. Return the minus signs, and a U with front − diag(doubt) ≻ LΣLᵀ + diag(0, U)."""
     own, margin = np.arange(size), doubt[:size] + UNDERFLOW
     for trial in range(_MARGIN_TRIALS):
-        if (proposal := _propose(front, size, margin)) is None:
+        if (proposal := _propose(front, size, margin, allowed)) is None:
             return None
         L, signs = proposal
         weights = _weights(np.maximum(np.abs(front.diagonal()), np.einsum("ij,ij->i", L, L)))
@@ -83,7 +83,7 @@ def _eliminate(front: np.ndarray, size: int, doubt: Vector) -> tuple[int, np.nda
     return None
 
 
-def _propose(front: np.ndarray, size: int, margin: Vector) -> tuple[np.ndarray, Vector] | None:
+def _propose(front: np.ndarray, size: int, margin: Vector, allowed: int) -> tuple[np.ndarray, Vector] | None:
     """Return L and the diagonal of Σ, for the leading block with its diagonal lowered by `margin`."""
     block, below = front[:size, :size] - np.diag(margin), front[size:, :size]
     if not np.isfinite(block).all():
@@ -91,6 +91,8 @@ def _propose(front: np.ndarray, size: int, margin: Vector) -> tuple[np.ndarray, 
     L, failed = lapack.dpotrf(block, lower=True)
     if not failed:
         return np.vstack([L, blas.dtrsm(1.0, L, below, side=1, lower=True, trans_a=True)]), np.ones(size)
+    if not allowed:  # no minus sign, so the costly decomposition could not help
+        return None
     scale = _weights(block.diagonal())
     values, vectors = eigh(block / np.outer(scale, scale), driver="evd", check_finite=False)
     signs, roots = np.where(values > 0, 1.0, -1.0), np.sqrt(np.maximum(np.abs(values), UNIT_ERROR))

@@ -217,9 +217,9 @@ def _by_path(system: System) -> Attempts:
         attempts = min(int(system.pencil.cost / (_STEPS_PER_AVERAGE * system.step_cost)), _MOST_AVERAGES)
         yield from newton_from_averages(system, system.start(np.ones(system.n)), attempts)
     if not system.pencil.affordable:
-        from eicp.algorithms.matrix_free.multigrid import solve_by_products
+        from eicp.algorithms.matrix_free.multigrid import solution_by_products
 
-        yield (point := solve_by_products(system, np.ones(system.n), symmetric=False))
+        yield (point := solution_by_products(system))
         if point.residual <= system.run.tol:
             return
     for _ in range(_PATHS):

@@ -74,12 +74,9 @@ def _local_maximum(system: System, x0: Vector | None, aim: bool = False) -> Summ
 
 
 def _by_multigrid(system: System, x: Vector) -> Summit:
-    """Finish the unconstrained mode, and climb in the cone from its better sign."""
-    from eicp.algorithms.matrix_free.multigrid import solve_by_products
+    from eicp.algorithms.matrix_free.multigrid import maximum_by_products
 
-    unconstrained = system.derived(system.A, system.B, np.ones(system.n, dtype=bool), system.folded)
-    mode = solve_by_products(unconstrained, x, symmetric=True)
-    point = solve_by_products(system, system.folded(mode.x), symmetric=True)
+    point = maximum_by_products(system, x)
     return Summit(point, "searched") if point.residual <= system.run.tol else _past_saddles(system, point)
 
 

@@ -23,13 +23,30 @@ _NEAR, _REACH, _MESH_GROWTH = 3, 7, 30
 _SEEDS = 4
 
 
-def solve_by_products(system: System, x: Vector, *, symmetric: bool) -> Point:
-    """Go on from x without any factorization. A symmetric problem ends at a local maximum.
+def maximum_by_products(system: System, x: Vector) -> Point:
+    """Finish the unconstrained mode from x, and climb in the cone from its better sign, without any factorization.
 
     The point is exact only if the iteration gets that far; it aims for `tol`, and a λ as accurate.
     """
+    products, x = _products(system), system.start(x)
+    folded = Reporter(system.run, lambda x: system.lift(system.folded(x)))
+    unconstrained = replace(products, free=np.ones(system.n, dtype=bool), report=folded)
+    unconstrained = _preconditioned(system, unconstrained, x, symmetric=True)
+    x = system.start(system.folded(local_maximum(unconstrained, x, generic=False).x))
+    products = replace(products, precondition=unconstrained.precondition)
+    return system.evaluate(local_maximum(_preconditioned(system, products, x, symmetric=True), x, generic=False).x)
+
+
+def solution_by_products(system: System) -> Point:
+    """Seek any solution of an asymmetric problem in the same way."""
+    x = system.start(np.ones(system.n))
+    products = _preconditioned(system, _products(system), x, symmetric=False)
+    return system.evaluate(find_solution(products, x, keep_near=False).x)
+
+
+def _products(system: System) -> Products:
     run = system.run
-    products = Products(
+    return Products(
         times_a=partial(product, system.A),
         times_b=system.times_b,
         a_sizes=system.a_row_sums,
@@ -40,11 +57,12 @@ def solve_by_products(system: System, x: Vector, *, symmetric: bool) -> Point:
         run=run,
         report=Reporter(run, system.lift),
     )
-    x = system.start(system.clipped(x))
-    if (start := products.evaluate(x)).stiff:
-        products = replace(products, precondition=_multigrid(system, start.eigenvalue, symmetric))
-    end = local_maximum(products, x, generic=False) if symmetric else find_solution(products, x, keep_near=False)
-    return system.evaluate(end.x)
+
+
+def _preconditioned(system: System, products: Products, x: Vector, symmetric: bool) -> Products:
+    if products.precondition is not None or not (start := products.evaluate(x)).stiff:
+        return products
+    return replace(products, precondition=_multigrid(system, start.eigenvalue, symmetric))
 
 
 def _multigrid(system: System, eigenvalue: float, symmetric: bool) -> Map | None:

@@ -23,6 +23,9 @@ _PENALTY = 2.0
 _ANCHOR_LIFT = 0.5
 _MEMORY = 10
 _CHECK_EVERY = 5
+# Past its iterations a relaxation goes on, to at most so many times as long, while each stretch cuts the
+# shortfall to this share. One that is not tight levels off instead.
+_OVERTIME, _STRETCH, _HEADWAY = 4, 50, 0.6
 
 
 class Effort(NamedTuple):
@@ -68,8 +71,8 @@ def relax(S: np.ndarray, R: np.ndarray, anchor: Anchor | None, effort: Effort) -
         values / weights * _METRIC_FLOOR, R @ vectors * np.sqrt(_METRIC_FLOOR / weights), anchor
     )
     state = np.zeros(len(S) ** 2 + len(R) ** 2)
-    mixer, agreements = _Anderson(len(state)), 0
-    for iteration in range(1, effort.iterations + 1):
+    mixer, agreements, earlier = _Anderson(len(state)), 0, -math.inf
+    for iteration in range(1, _OVERTIME * effort.iterations + 1):
         state = mixer.next(state, splitting.step(state))
         if iteration % _CHECK_EVERY:
             continue
@@ -79,6 +82,10 @@ def relax(S: np.ndarray, R: np.ndarray, anchor: Anchor | None, effort: Effort) -
         agreements = agreements + 1 if abs(upper - lower) < -effort.agreement * lower else 0
         if agreements == 2 or perf_counter() > effort.deadline:  # the two sides may cross once by chance
             break
+        if iteration % _STRETCH == 0:
+            if iteration >= effort.iterations and not lower > _HEADWAY * earlier:
+                break
+            earlier = lower
     return Relaxed(None, splitting.factor())
 
 

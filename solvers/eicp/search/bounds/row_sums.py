@@ -6,7 +6,7 @@ from eicp.search.bounds.goal import Bound, Goal
 from eicp.search.bounds.unconstrained import FACTORIZATION_SECONDS
 from eicp.verification import Statement
 from eicp.verification.claims import lowering_couplings, weighted_bound
-from eicp_models.matrices.facts import diagonal_matrix, is_diagonal
+from eicp_models.matrices.facts import is_diagonal
 from eicp_models.matrices.pencil import Pencil
 from eicp_models.types import Vector
 
@@ -42,7 +42,7 @@ def row_sum_bound(statement: Statement, goal: Goal) -> Bound | None:
     best = better(best, u)
     if best.level < target and not (statement.between_signed(statement.K) > 0).sum():
         # The Perron vector may have entries too small for x to be accurate in; an M-matrix solve keeps them.
-        pencil = Pencil(P, diagonal_matrix(mass))
+        pencil = Pencil(P, mass)
         affordable = 1e-9 * pencil.cost <= min(FACTORIZATION_SECONDS, goal.seconds_left)
         if affordable and (factor := pencil.lu(goal.room / 2 - goal.value, own)):
             best = better(best, factor.solve(mass))
