@@ -16,7 +16,7 @@ from eicp_models.problems.standard import StandardForm, standard_form, unit_fact
 from eicp_models.types import Convention, Matrix, MatrixLike, Vector
 
 
-class Statement(NamedTuple):
+class ModelInput(NamedTuple):
     """A problem, with its scaled matrices, its cone and a start on the unknowns that are not fixed."""
 
     problem: EiCP
@@ -75,7 +75,7 @@ class Statement(NamedTuple):
 
 def state(
     A: MatrixLike | EiCP, B: MatrixLike, convention: Convention | None, x0: Any, free: Any = None, **cone: Any
-) -> Statement:
+) -> ModelInput:
     """Check a builder's arguments. Matrices are copied: the model outlives the call."""
     if isinstance(A, EiCP):
         problem = as_problem(A, B, convention, free, **cone)
@@ -90,7 +90,7 @@ def state(
         raise InputError("x0 is zero outside the fixed unknowns; pass another, or leave x0 out.")
     if len(primal.multipliers):  # a solver has multipliers of its own, so these become constraints
         problem = EiCP(primal.A, primal.B, convention=problem.convention, **primal.cone.keywords)
-    return Statement(problem, _form_of(problem), start / np.abs(start).sum())
+    return ModelInput(problem, _form_of(problem), start / np.abs(start).sum())
 
 
 def _form_of(problem: EiCP) -> StandardForm:

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from eicp_models.errors import InputError
 from eicp_models.formulations.algebra import quadratic_form
-from eicp_models.formulations.statement import Statement, state
+from eicp_models.formulations.statement import ModelInput, state
 from eicp_models.problems.eicp import EiCP
 from eicp_models.problems.shift import copositive_shift
 from eicp_models.problems.standard import StandardForm
@@ -108,7 +108,7 @@ def quadratic(
     return model
 
 
-def _quotient_model(name: str, stated: Statement, shift: float) -> pyo.ConcreteModel:
+def _quotient_model(name: str, stated: ModelInput, shift: float) -> pyo.ConcreteModel:
     """Return a model, yet without objective, in which numerator / denominator is the shifted quotient."""
     form, A, start = stated.form, _shifted(stated.form, shift), stated.normalized(stated.start)
     model, x = stated.model(name, start)
@@ -121,7 +121,7 @@ def _quotient_model(name: str, stated: Statement, shift: float) -> pyo.ConcreteM
     return model
 
 
-def _require_symmetric(stated: Statement, formulation: str) -> None:
+def _require_symmetric(stated: ModelInput, formulation: str) -> None:
     if not stated.form.symmetric:
         raise InputError(f"The {formulation} formulation needs symmetric A and B; use eicp_models.gap.")
 

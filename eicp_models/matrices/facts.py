@@ -179,6 +179,13 @@ def to_dense(matrix: Matrix) -> Vector:
     return matrix.toarray() if sp.issparse(matrix) else matrix
 
 
+def extended(values: Vector, indices: np.ndarray, n: int) -> Vector:
+    """Return the vector, or the columns, of length n with `values` at `indices` and zeros elsewhere."""
+    x = np.zeros((n, *np.shape(values)[1:]))
+    x[indices] = values
+    return x
+
+
 def principal_submatrix(matrix: Matrix, indices: np.ndarray) -> Matrix:
     """Return the rows and columns that `indices` (positions or a mask) selects."""
     if sp.issparse(matrix):

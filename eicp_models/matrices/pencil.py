@@ -11,7 +11,7 @@ from eicp_models.matrices.analyses import Analysis, analysis_of
 from eicp_models.matrices.backends.base import Backend, Kind
 from eicp_models.matrices.backends.dense import Dense
 from eicp_models.matrices.factor import Factor, Solver
-from eicp_models.matrices.facts import principal_submatrix, sole_diagonal, to_dense
+from eicp_models.matrices.facts import extended, principal_submatrix, sole_diagonal, to_dense
 from eicp_models.matrices.pattern import on_one_pattern
 from eicp_models.types import Indices, Mask, Matrix, Vector
 
@@ -179,9 +179,7 @@ class _MaskedPencil(Pencil):
         )
 
     def _extended(self, block: Vector) -> Vector:
-        extended = np.zeros((self._parent.n, *np.shape(block)[1:]))
-        extended[self._indices] = block
-        return extended
+        return extended(block, self._indices, self._parent.n)
 
     def _on_face(self, solve: Solver) -> Solver:
         return lambda b: solve(self._extended(b))[self._indices]

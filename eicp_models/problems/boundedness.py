@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from eicp_models.matrices.facts import principal_submatrix, to_dense
 from eicp_models.matrices.shifts import find_definite_shift
 from eicp_models.problems.constraints.cone import Cone, natural_units, normalized, typical_ratio
-from eicp_models.problems.constraints.faces import count_row_sets, face_bases, holds_nonzero, null_space
+from eicp_models.problems.constraints.face_bases import count_row_sets, face_bases, holds_nonzero, null_space
 from eicp_models.problems.constraints.forces import fit_forces
 from eicp_models.problems.definiteness import SINGULAR, is_positive_definite
 from eicp_models.types import Mask, Matrix, Vector

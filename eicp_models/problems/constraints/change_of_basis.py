@@ -10,7 +10,7 @@ from eicp_models.matrices.equilibration import power_of_two
 from eicp_models.matrices.facts import absolute_row_sums, is_symmetric, symmetric_part
 from eicp_models.problems.constraints.cone import Cone, dense_if_full, natural_units, telling_diagonal
 from eicp_models.problems.constraints.elimination import Basis, exact_product, orthant_basis
-from eicp_models.problems.constraints.faces import holds_nonzero
+from eicp_models.problems.constraints.face_bases import holds_nonzero
 from eicp_models.problems.constraints.primal import Primal
 from eicp_models.types import Matrix, Vector
 

@@ -110,19 +110,19 @@ def balance(A: Matrix, B: Matrix, C: Matrix, free: Mask, symmetric: bool) -> Bal
                 "order; give mass to the unknowns that have none, or condense them out."
             )
         A, C = C, A
-    units = power_of_two(A.diagonal() ** -0.5)
+    units = nearest_power_of_two(A.diagonal() ** -0.5)
     scaling = sp.diags_array(units)
     # One dense matrix would make every sum of the three dense anyway.
     dense = any(not sp.issparse(matrix) and not is_diagonal(matrix) for matrix in (A, B, C))
     A, B, C = (scaling @ (to_dense(matrix) if dense else sp.csr_array(matrix)) @ scaling for matrix in (A, B, C))
     size = math.sqrt(largest_entry(C)) or largest_entry(B) or 1.0
-    rate = float(power_of_two(np.array(size)))
+    rate = float(nearest_power_of_two(np.array(size)))
     B, C = B / rate, C / rate / rate
     if not (1e-150 < size < 1e150 and largest_entry(B) < 1e150):
         raise InputError("The entries of A, B and C put λ² or w beyond the range of float64; change the units.")
     return Balanced(A, B, C, free, symmetric, units, rate, inverted)
 
 
-def power_of_two(values: np.ndarray) -> np.ndarray:
+def nearest_power_of_two(values: np.ndarray) -> np.ndarray:
     """Return the nearest powers of two, by which scaling rounds nothing."""
     return np.exp2(np.round(np.log2(values)))

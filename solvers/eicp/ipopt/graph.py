@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from eicp.ipopt.elementary import FUNCTIONS, IDENTITY, POWER
 from eicp.ipopt.expressions import ONE
-from eicp.ipopt.patterns import OuterProducts, Pattern, Supports, add_up
+from eicp.ipopt.patterns import OuterProducts, Sparsity, Supports, add_up
 from eicp_models.types import Indices, Mask, Vector
 
 
@@ -49,7 +49,7 @@ class Graph:
         The columns of the variables on which the functions depend.
     jacobian_rows, jacobian_columns : ndarray of int
         The function, and the place in `free`, of each first derivative, in the order of the functions.
-    hessian_pattern : Pattern
+    hessian_pattern : Sparsity
         The lower triangle's positions, by places in `free`.
     """
 
@@ -138,7 +138,7 @@ class Graph:
         known = np.where(varies, 1.0, self.z)
         coefficient = coefficient * known[first] * known[second]
         first, second = np.where(varies[first], first, ONE), np.where(varies[second], second, ONE)
-        halves = Pattern(node, np.maximum(first, second))
+        halves = Sparsity(node, np.maximum(first, second))
         merged = sp.csr_array((coefficient, (halves.slots, np.minimum(first, second))), (halves.size, len(varies)))
         merged.eliminate_zeros()
         slots = np.repeat(np.arange(halves.size), np.diff(merged.indptr))
@@ -176,13 +176,13 @@ class _Level:
         # Its partial derivatives by the columns are Dz, and the chain rule takes them on to the variables.
         by, other = np.concatenate([first, second]), np.concatenate([second, first])
         kept = by != ONE
-        self.partial_pattern = partial = Pattern(np.tile(node, 2)[kept], by[kept])
+        self.partial_pattern = partial = Sparsity(np.tile(node, 2)[kept], by[kept])
         self._D = sp.csr_array(
             (np.tile(coefficient, 2)[kept], (partial.slots, other[kept])), (partial.size, width)
         )
         self.partials = np.zeros(partial.size)
         self._link, self._source = supports.entries(partial.columns)
-        self._gradient_pattern = Pattern(partial.rows[self._link], supports.variables[self._source])
+        self._gradient_pattern = Sparsity(partial.rows[self._link], supports.variables[self._source])
         self._place = slice(len(supports.variables), len(supports.variables) + self._gradient_pattern.size)
 
     def added_to(self, supports: Supports) -> Supports:

@@ -13,7 +13,7 @@ from eicp_models.types import Indices, Vector
 _MOST_LISTED = 256
 
 
-class Pattern:
+class Sparsity:
     """The distinct positions among (row, column) pairs, in row order. `slots` tells where each pair went."""
 
     def __init__(self, rows: Indices, columns: Indices) -> None:
@@ -64,7 +64,7 @@ class OuterProducts:
         if len(self._large):
             self._keys = np.sort(self._multiplied(np.ones(len(a)), np.ones(len(variables)))[0])
         rows, columns = np.divmod(self._keys, max(n, 1))
-        self.pattern = Pattern(
+        self.pattern = Sparsity(
             np.concatenate([np.maximum(i, j), rows]), np.concatenate([np.minimum(i, j), columns])
         )
 

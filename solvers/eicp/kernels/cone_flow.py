@@ -9,8 +9,8 @@ from eicp.kernels.magnitude import from_magnitude, magnitude
 from eicp.kernels.monitor import GOING, Monitor, note_residual, row_size, violation
 from eicp.kernels.quotient import NEAR_SUBNORMAL, Iterate, refresh
 
-_STEP = 0.45  # of 1 / Lipschitz constant; the reflected step is stable below one half
-_FORGETTING = 0.98  # of the largest Lipschitz constant seen, each step
+FLOW_STEP = 0.45  # of 1 / Lipschitz constant; the reflected step is stable below one half
+FORGETTING = 0.98  # of the largest Lipschitz constant seen, each step
 _STEEPEST = 4.0  # the rows are scaled to 1, so a larger estimate comes from the change in λ or from rounding
 
 
@@ -39,8 +39,8 @@ def flow_on_cone(point: Iterate, monitor: Monitor, iterations: int, history: np.
 
         first = now.iterations == 0
         seen = math.sqrt(turned / moved) if moved > 0.0 else 1.0
-        now.memory = 1.0 if first else max(_FORGETTING * now.memory, min(seen, _STEEPEST))
-        step = _STEP / now.memory
+        now.memory = 1.0 if first else max(FORGETTING * now.memory, min(seen, _STEEPEST))
+        step = FLOW_STEP / now.memory
         for i in range(len(x)):
             value = (x[i] + step * (drift[i] if first else 2.0 * drift[i] - last_drift[i])) * scale
             last_x[i], last_drift[i] = x[i] * scale, drift[i] * scale

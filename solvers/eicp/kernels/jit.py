@@ -26,7 +26,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def allocating_kernel(function: _Function) -> _Function:
-    """Compile like `kernel` a function that makes arrays."""
+    """Compile like `kernel` a function that makes arrays, as slices and reductions such as `max` do."""
     return _compile(function, _REORDER, allocates=True)
 
 

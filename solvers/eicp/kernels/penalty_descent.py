@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eicp.kernels.jit import kernel
+from eicp.kernels.jit import allocating_kernel, kernel
 from eicp.kernels.monitor import CONVERGED, GOING, SHORT_STEP, STUCK
 from eicp.kernels.operator import Operator, apply, apply_transposed
 from eicp.kernels.quotient import NEAR_SUBNORMAL
@@ -79,7 +79,7 @@ def model_at(
     )
 
 
-@kernel
+@allocating_kernel
 def restart(model: PenaltyModel) -> None:
     """Begin an inner iteration with a fresh defect, which wipes out the rounding of its updates."""
     _multiply(model, model.z, model.defect)
@@ -90,7 +90,7 @@ def restart(model: PenaltyModel) -> None:
     model.now.inner = 0
 
 
-@kernel
+@allocating_kernel
 def descend(model: PenaltyModel, steps: int, goal: float, tol: float) -> int:
     """Take steps, and say why they ended. SHORT_STEP means that the projected gradient is down to its goal."""
     z, gradient, d, defect, image, now = model.z, model.gradient, model.d, model.defect, model.image, model.now
@@ -131,7 +131,7 @@ def descend(model: PenaltyModel, steps: int, goal: float, tol: float) -> int:
     return GOING
 
 
-@kernel
+@allocating_kernel
 def _spectral_step(model: PenaltyModel, ss: float, sy: float, yy: float) -> float:
     """Choose between the long step sᵀs / sᵀy and the recent short ones sᵀy / yᵀy (ABBmin)."""
     if not sy > 0:

@@ -18,6 +18,8 @@ from eicp_models.types import Vector
 _KEPT_SHARE, _MOST_ENTRIES = 0.25, 5e7
 # Solving for many columns at once costs this share of solving for each.
 _BLOCK_SOLVE_SHARE = 0.3
+# The small problem is solved more surely, which is worth a tenth of a second, or so many direct solves.
+_ALWAYS_WORTH, _WORTH = 100 * PYTHON_ROUND_COST, 2
 
 
 class Condensed(NamedTuple):
@@ -36,7 +38,7 @@ def condensed(system: System) -> Condensed | None:
     if not 0 < len(kept) <= _KEPT_SHARE * system.n or len(gone) * len(kept) > _MOST_ENTRIES:
         return None
     cost = len(kept) * _BLOCK_SOLVE_SHARE * system.pencil.solve_cost
-    if not system.pencil.affordable or (cost > 100 * PYTHON_ROUND_COST and system.factorizing_beats(cost / 2)):
+    if not system.pencil.affordable or (cost > _ALWAYS_WORTH and system.factorizing_beats(cost / _WORTH)):
         return None
     system.count_factorization()
     if (factor := lu(principal_submatrix(equations, gone))) is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from eicp.core.run import Run
 from eicp.steps.krylov import correction, factorizing_is_costly
-from eicp.steps.system import EPSILON, Point, System
+from eicp.steps.system import EPSILON, LEAST_OFFSET, TINY, Point, System
 from eicp.steps.zero import mark_zero
 from eicp_models.matrices.factor import Factor
 from eicp_models.matrices.facts import absolute_product, principal_submatrix, product, to_dense
@@ -24,8 +24,6 @@ _FAR_FROM_NORMAL = 1e3
 LONGEST_CHAIN = 8
 # Inverse iteration is shifted this many roundings from λ, and further while its matrix is singular.
 _OFFSETS = (16.0, 1e3, 1e6, 1e12)
-# An unknown at zero whose w_i is below this share of its row could join a rival mode at no cost.
-_DEGENERATE = 1e-13
 # Estimating the error of x may cost a factorization of this many nanoseconds. A symmetric solve is quicker.
 _X_BUDGET, _SYMMETRIC_X_BUDGET = 1e8, 5e5
 _SMALL = 60  # up to this order, all eigenvalues of a symmetric face cost less than planning one factorization
@@ -107,8 +105,7 @@ def with_vector_error(system: System, answer: Assessment, symmetric: bool) -> As
     point, budget = answer.point, _SYMMETRIC_X_BUDGET if symmetric else _X_BUDGET
     if not system.run.polish or _SET_UP_STEPS * system.step_cost > budget or system.run.seconds_left <= 0:
         return answer
-    support = system.free | (point.x > 0)
-    critical = support | (point.w <= _DEGENERATE * point.scale)
+    support, critical = system.free | (point.x > 0), point.critical(system.free)
     if answer.x_error is not None and np.array_equal(support, critical):
         return answer
     if symmetric and system.n <= _SMALL:
@@ -138,7 +135,7 @@ def _vector_error(face: System, point: Point, factor: Factor, y: Vector, doubt: 
 
 def _small_vector_error(system: System, point: Point, face: Indices) -> float:
     """Return rounding over the second least eigenvalue, in size, of λB − A with rows of unit size."""
-    units = 1 / np.sqrt(np.maximum(point.scale[face], 1e-300))
+    units = 1 / np.sqrt(np.maximum(point.scale[face], TINY))
     form = principal_submatrix(point.eigenvalue * to_dense(system.B) - to_dense(system.A), face)
     gaps = np.sort(np.abs(np.linalg.eigvalsh(units[:, None] * form * units)))
     return float(EPSILON / max(gaps[1], EPSILON)) if len(face) > 1 else 0.0
@@ -160,7 +157,7 @@ def _doubt(face: System, point: Point) -> Vector:
 
 def _factor_beside(face: System, point: Point) -> Factor | None:
     for offset in _OFFSETS if face.n > 1 else ():
-        if factor := face.pencil.lu(point.eigenvalue + offset * point.noise + 1e-100, EPSILON * point.scale):
+        if factor := face.pencil.lu(point.eigenvalue + offset * point.noise + LEAST_OFFSET, EPSILON * point.scale):
             return factor
     return None
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from eicp.kernels.flood import flood
-from eicp.steps.system import EPSILON, EXACT_RESIDUAL, Point, System
+from eicp.steps.system import EPSILON, EXACT_RESIDUAL, WITHIN_TARGET, Point, System
 from eicp.steps.top_mode import LEAST_IN_CONE, top_mode, with_old_factor
 from eicp_models.types import Indices, Vector
 
@@ -14,7 +14,7 @@ _MOST_ROUNDS = 30  # before the ascent gets another turn
 _GROWTH = 16  # of a creeping support's reach, each round
 _MOST_PRUNINGS = 12
 _LEAST_SIDE = 0.1  # of a mode's height; a lower side holds too little of it to be worth a search
-_NEGLIGIBLE = 1e-3 * EPSILON  # an entry that no row can feel
+_UNFELT = 1e-3 * EPSILON  # an entry that no row can feel
 # An old factor is tried first if a new one costs this many solves.
 _SOLVES_WORTH_SAVING = 5
 # A projected step that loses is cut by this, at most so many times.
@@ -88,7 +88,7 @@ def pruned_mode(system: System, point: Point, mode: Point) -> Point:
     height = np.abs(mode.x[system.constrained]).max()
     for x in (side for side in (mode.x, -mode.x) if side[system.constrained].max() > _LEAST_SIDE * height):
         for _ in range(_MOST_PRUNINGS):
-            indices = np.flatnonzero(system.free | (x > _NEGLIGIBLE))
+            indices = np.flatnonzero(system.free | (x > _UNFELT))
             if not len(indices):
                 break
             face = system.restricted(indices)
@@ -132,13 +132,13 @@ def advance(system: System, point: Point, target: Vector) -> Point:
 
 def _tidied(system: System, x: Vector) -> Vector:
     """Project onto the cone, and drop the tails that rounding cannot tell from zero."""
-    return np.where(system.free | (x > _NEGLIGIBLE), x, 0.0)
+    return np.where(system.free | (x > _UNFELT), x, 0.0)
 
 
 def _next_face(system: System, point: Point, reach: int) -> Indices:
     least = point.insignificant
     inside = system.free | (point.x > least)
-    violated = ~inside & (point.w < -max(least, EXACT_RESIDUAL / 4) * point.scale)
+    violated = ~inside & (point.w < -max(least, WITHIN_TARGET * EXACT_RESIDUAL) * point.scale)
     if reach and system.sparse:
         seeds = np.flatnonzero(violated)
         A, B, x = system.A, system.B, point.x.copy()

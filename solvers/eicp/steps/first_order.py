@@ -9,13 +9,12 @@ from eicp.kernels.cone_ascent import ascend_from_each, ascend_on_cone
 from eicp.kernels.cone_flow import flow_on_cone
 from eicp.kernels.monitor import GOING, monitor_for
 from eicp.kernels.quotient import iterate_at
-from eicp.steps.system import PYTHON_ROUND_COST, Point, System
+from eicp.steps.system import PYTHON_ROUND_COST, WITHIN_TARGET, Point, System
 from eicp_models.types import Mask, Vector
 
 # Fewer steps say little about the rate of convergence, and the first stretch need be no longer than the other.
 FEWEST_STEPS, _LONGEST_FIRST_STRETCH = 24, 300
 _MOST_STEPS = 50_000  # in one stretch, so that the second-order stages get their turn
-_SHARE_OF_TARGET = 0.25  # that a loop aims for, since its updated products drift
 
 
 class FirstOrder:
@@ -27,7 +26,7 @@ class FirstOrder:
         self.x, self._on_own_cone = x / np.abs(x).max(), free is None
         self._point, self._history = iterate_at(*system.operators, self.x), np.zeros((2, system.n))
         free = system.free if free is None else free
-        self._monitor = monitor_for(system.a_row_sums, system.b_row_sums, free, _SHARE_OF_TARGET * system.target)
+        self._monitor = monitor_for(system.a_row_sums, system.b_row_sums, free, WITHIN_TARGET * system.target)
 
     @property
     def steps(self) -> int:

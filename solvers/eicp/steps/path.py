@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eicp.steps.partial import PartialFactors
-from eicp.steps.polish import finish_on_support
+from eicp.steps.polish import BRIEF_PATIENCE, finish_on_support
 from eicp.steps.system import EPSILON, TINY, Point, System
 from eicp_models.matrices.factor import Factor
 from eicp_models.matrices.facts import product
@@ -89,7 +89,7 @@ def follow_path(system: System) -> Point | None:
         deviation = min(_GROWTH * deviation, _LARGEST_DEVIATION)
         if state.barrier < finished_at / _FINISH_EVERY:
             finished_at = state.barrier
-            point = finish_on_support(system, _rounded(system, state, chart.tangent), patience=2)
+            point = finish_on_support(system, _rounded(system, state, chart.tangent), patience=BRIEF_PATIENCE)
             best = min(best, point, key=lambda candidate: candidate.residual)
             if best.exact or state.barrier * len(weights) < EPSILON * point.noise:
                 return best

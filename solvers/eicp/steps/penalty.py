@@ -27,7 +27,7 @@ _STEPS_PER_LEVEL = 8
 _DONE = 1e-5
 # It is repeated, so many times at most, if so many last steps gained over this share of the penalty's energy.
 _MOST_REPEATS, _LAST_STEPS, _SETTLED = 3, 3, 0.02
-_NEGLIGIBLE = 1e-6  # of the quotient's rounding: a penalty with less energy than this has nothing left to do
+_SPENT_ENERGY = 1e-6  # of the quotient's rounding: a penalty with less energy than this has nothing left to do
 # The shift comes nearer by at most this a level, since a failed factorization costs more than a far shift does.
 _APPROACH = 8.0
 # An entry below this share of the deepest one outside has only the sign of a tail's noise.
@@ -101,7 +101,7 @@ def tighten(system: System, level: Level) -> Point:
         # A bump that is still on the move travels faster under this penalty than under a tighter one.
         moving = end.creep > max(_SETTLED * end.energy, point.noise)
         repeats = repeats + 1 if moving and repeats < _MOST_REPEATS else 0
-        if not repeats and (level.strength >= _LAST_STRENGTH or end.energy <= _NEGLIGIBLE * point.noise):
+        if not repeats and (level.strength >= _LAST_STRENGTH or end.energy <= _SPENT_ENERGY * point.noise):
             break
         room = max(end.energy, (system.ceiling - level.value) / _APPROACH, point.noise)
         level = Level(end.x, level.strength * (1.0 if repeats else _GROWTH), end.value, room)

@@ -18,7 +18,7 @@ _MOST_STEPS = 400  # a third of them bisect, which closes any bracket of float64
 _ROUNDINGS = 8  # of the ratios, within which the bracket cannot close
 # How far into the bracket a bold shift goes. Overflow halves that, and each success restores it by the second.
 _BISECTION, _RECOVERY = 0.5, 1.5
-_COARSE_ROUNDING = 1e-13  # a residual below this that stops falling will not fall again
+_STAGNANT_RESIDUAL = 1e-13  # a residual below this that stops falling will not fall again
 
 
 def has_perron_signs(system: System) -> bool:
@@ -41,7 +41,7 @@ def perron_root(system: System) -> Assessment:
         system.report("perron", point.x, upper)
         resolution = _ROUNDINGS * (point.noise + EPSILON * abs(upper))
         closed = upper - lower <= 2 * resolution
-        if closed and (point.exact or last_residual <= point.residual < _COARSE_ROUNDING):
+        if closed and (point.exact or last_residual <= point.residual < _STAGNANT_RESIDUAL):
             break
         last_residual = point.residual if closed else np.inf
         if closed or step % 3 == 1:

@@ -8,14 +8,24 @@ from eicp.core.run import Run
 from eicp.kernels.flood import balance_forces
 from eicp.steps.conditioning import assess, with_vector_error
 from eicp.steps.krylov import correction, factorizing_is_costly, may_factorize
-from eicp.steps.system import EPSILON, EXACT_RESIDUAL, PYTHON_ROUND_COST, Point, System
+from eicp.steps.system import (
+    EPSILON,
+    EXACT_RESIDUAL,
+    LEAST_OFFSET,
+    PYTHON_ROUND_COST,
+    WITHIN_TARGET,
+    Point,
+    System,
+)
 from eicp.steps.top_mode import LEAST_IN_CONE
 from eicp_models.matrices.factor import Factor
 from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Indices, Vector
 
 NEWTON_ROUNDS = 30
-_HEADWAY = 0.8  # a round must cut the residual to this share of the best so far
+# One round in so many must cut the residual to this share of the least so far.
+_PATIENCE, _HEADWAY = 5, 0.8
+BRIEF_PATIENCE = 2  # for a start that is either near a solution or not worth following
 _RUNAWAY = 10  # a support that has become this many times costlier to factorize has lost its way
 _KRYLOV_ACCURACY = 1e-4  # of a Newton step found by products alone
 # A warm start gets so many rounds, and a factorization may cost so many first-order steps.
@@ -60,7 +70,7 @@ def finish_on_support(
     point: Point,
     *,
     rounds: int = NEWTON_ROUNDS,
-    patience: int = 5,
+    patience: int = _PATIENCE,
     budget: float = np.inf,
     symmetric: bool = False,
     stage: str | None = "newton",
@@ -121,7 +131,7 @@ def with_exact_zeros(system: System, point: Point) -> Point:
 
 
 def _support(system: System, point: Point) -> Indices:
-    least = np.maximum(point.insignificant, EXACT_RESIDUAL / 4 * (point.x <= 0))
+    least = np.maximum(point.insignificant, WITHIN_TARGET * EXACT_RESIDUAL * (point.x <= 0))
     inside = system.free | ((point.x - least) * point.scale > point.w)
     if system.sparse and point.stiff:  # where the edge would move by one layer a round
         # A support k layers too wide is negative on 2k of them. Cutting those off leaves a pull that restores k.
@@ -135,7 +145,8 @@ def _support(system: System, point: Point) -> Indices:
 def _corrected(face: System, local: Point, symmetric: bool) -> tuple[Vector, float]:
     """Take a Newton step for the eigenpair on the face, and repeat it while the signs hold and it contracts."""
     # Factorizing just beside λ keeps x in place within the eigenspace of a repeated eigenvalue.
-    shift = local.eigenvalue + _OFFSET_SHARE * abs(local.eigenvalue) + _OFFSET_ROUNDINGS * local.noise + 1e-100
+    offset = _OFFSET_SHARE * abs(local.eigenvalue) + _OFFSET_ROUNDINGS * local.noise + LEAST_OFFSET
+    shift = local.eigenvalue + offset
     factor = face.lu(shift, symmetric=symmetric) or face.lu(shift, EPSILON * local.scale)
     if factor is None:
         return local.x, local.eigenvalue

@@ -22,10 +22,9 @@ from eicp_models.types import Indices, Mask, Vector
 
 # "extreme": the critical cone is the whole cone, so there is no higher point anywhere.
 Evidence = Literal["extreme", "proved", "searched"]
-_DEGENERATE = 1e-13  # a w_i below this share of its row may be a rounded zero
-_ROOM_TO_FALL = 1e-4  # an entry this small could fall by too little to show any gain
+ROOM_TO_FALL = 1e-4  # an entry this small could fall by too little to show any gain
 # A way up must gain so many roundings of the quotient, and a search must promise so many more.
-_LEAST_GAIN, _LEAST_PROMISE = 16, 64
+LEAST_GAIN, LEAST_PROMISE = 16, 64
 # By Collatz and Wielandt, a positive vector whose w_i / (b_ii x_i) are within this share of λ is the top mode.
 _PERRON_SPREAD = 1e-10
 _FIRST_GAP = 1e-3  # how far above a saddle, as a share of λ, the top mode is first sought
@@ -44,7 +43,7 @@ _PROOF_STEPS, _PROOF_COST = 1000, 1e9
 def leave_saddle(system: System, point: Point) -> Point | Evidence:
     """Return a higher point, or say how it is known that there is none nearby."""
     support = system.free | (point.x > 0)
-    critical = np.flatnonzero(support | (point.w <= _DEGENERATE * point.scale))
+    critical = np.flatnonzero(point.critical(system.free))
     cone, unsigned = system.restricted(critical), support[critical]
     if _is_concave(cone, point, critical):
         return "extreme" if cone is system else "proved"
@@ -65,7 +64,7 @@ def leave_saddle(system: System, point: Point) -> Point | Evidence:
             mode, _ = top_mode(face, point.x[indices], _FIRST_GAP * abs(point.eigenvalue), stir=True)
             if higher := _step_along(system, point, indices, [mode.x, -mode.x]):
                 return higher
-    unsigned = cone.free | (point.x[critical] > _ROOM_TO_FALL)
+    unsigned = cone.free | (point.x[critical] > ROOM_TO_FALL)
     for start in _starts(cone, point.eigenvalue):
         direction = _search(cone, cone.start(start), unsigned, point)
         if direction is not None and (higher := _step_along(system, point, critical, [direction])):
@@ -95,7 +94,7 @@ def _is_perron_vector(face: System, point: Point, indices: Indices) -> bool:
     if not (x.min() > 0 and _has_no_positive_coupling(face, point.eigenvalue)):
         return False
     terms = absolute_product(face.A, x) + abs(point.eigenvalue) * absolute_product(face.B, x)
-    spread = _LEAST_PROMISE * point.noise + _PERRON_SPREAD * abs(point.eigenvalue)
+    spread = LEAST_PROMISE * point.noise + _PERRON_SPREAD * abs(point.eigenvalue)
     return bool(np.all(point.w[indices] - EPSILON * terms >= -spread * face.B.diagonal() * x))
 
 
@@ -108,7 +107,7 @@ def _is_concave(face: System, point: Point, indices: Indices) -> bool:
     if face.sparse and not _is_cheap(face):  # a short search may spare a factorization that must fail
         ascent = FirstOrder("ascent", face, face.run.rng.standard_normal(face.n), np.ones(face.n, dtype=bool))
         ascent.advance(_STRETCH, report=False)
-        if ascent.quotient > point.eigenvalue + _LEAST_PROMISE * point.noise:
+        if ascent.quotient > point.eigenvalue + LEAST_PROMISE * point.noise:
             return False
     return face.cholesky(point.eigenvalue, allowance(point)[indices]) is not None
 
@@ -138,7 +137,7 @@ def _search(cone: System, start: Vector, unsigned: Mask, point: Point) -> Vector
     cheap_stretches = max(int(_STIFF_SEARCH_COST / (_STRETCH * cone.step_cost)), 1)
     for _ in range(min(_MOST_STRETCHES, cheap_stretches) if point.stiff else _MOST_STRETCHES):
         at_rest = ascent.advance(_STRETCH, report=False)
-        if ascent.quotient > point.eigenvalue + _LEAST_PROMISE * point.noise:
+        if ascent.quotient > point.eigenvalue + LEAST_PROMISE * point.noise:
             return ascent.x
         if at_rest or ascent.quotient + _STRETCHES_AHEAD * (ascent.quotient - quotient) < point.eigenvalue:
             break
@@ -149,4 +148,4 @@ def _search(cone: System, start: Vector, unsigned: Mask, point: Point) -> Vector
 def _step_along(system: System, point: Point, indices: Indices, directions: list[Vector]) -> Point | None:
     trials = [advance(system, point, system.extended(d / np.abs(d).max(), indices)) for d in directions]
     best = max(trials, key=lambda trial: trial.eigenvalue)
-    return best if best.eigenvalue > point.eigenvalue + _LEAST_GAIN * max(point.noise, best.noise) else None
+    return best if best.eigenvalue > point.eigenvalue + LEAST_GAIN * max(point.noise, best.noise) else None

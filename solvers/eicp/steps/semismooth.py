@@ -15,10 +15,16 @@ from eicp_models.types import Vector
 
 _SMALLEST_SLOPE = 1e-14  # rows are divided by ∂φ/∂w, which vanishes where x does
 _OFFSET = 1e-12  # keeps the matrix regular at a solution, where only the bordered system is
+# A step is held against the worst of so many merits, by Armijo's usual constant, and halved at most so often.
+MEMORY, SUFFICIENT_DECREASE, MOST_BACKTRACKS = 5, 1e-4, 30
 
 
 def semismooth_steps(
-    system: System, point: Point, memory: int = 5, sufficient_decrease: float = 1e-4, max_backtracks: int = 30
+    system: System,
+    point: Point,
+    memory: int = MEMORY,
+    sufficient_decrease: float = SUFFICIENT_DECREASE,
+    max_backtracks: int = MOST_BACKTRACKS,
 ) -> Iterator[Point]:
     """Yield the iterates, which may leave the cone, until no step makes progress."""
     # Dividing w by a typical row's length puts it on the scale of x.

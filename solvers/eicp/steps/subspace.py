@@ -17,6 +17,7 @@ _BLOCKS, _BLOCK_SIZE = 3, 6
 _DEPENDENT = 1e-13  # the share of a block's mass below which a direction is rounding
 # Steps toward a mode that does not gain are cut by the first, down to the second.
 _BACKTRACK, _SHORTEST_STEP = 3.0, 1e-2
+_SHIFTS = 8  # which span eighteen decades
 
 
 class PenalisedSubspace(NamedTuple):
@@ -60,7 +61,7 @@ class PenalisedSubspace(NamedTuple):
             _, vectors, failed = lapack.dsygv(self.B, shift * self.B - A)
             return [] if failed else [vectors[:, -1]]
 
-        found = find_definite_shift(attempt, room, accelerate=True, tries=8)
+        found = find_definite_shift(attempt, room, accelerate=True, tries=_SHIFTS)
         return None if found is None else found.factor[0]
 
 

@@ -17,6 +17,7 @@ from eicp_models.matrices.factor import Factor
 from eicp_models.matrices.facts import (
     absolute_row_sums,
     diagonal_matrix,
+    extended,
     principal_submatrix,
     product,
     sole_diagonal,
@@ -31,14 +32,21 @@ TINY = 1e-280  # stands in for zero where something must be positive, and can st
 # A residual this small is all rounding. The stages aim for it whatever `tol` is: on a stiff problem every
 # smooth vector has a residual of 1e-8, and a wrong λ.
 EXACT_RESIDUAL = 8 * EPSILON
+# What an iteration aims for, and the least violation that changes a support: less, since products drift.
+WITHIN_TARGET = 0.25
+# Keeps a shift off an eigenvalue at zero, and a solve there from overflowing.
+LEAST_OFFSET = 1e-100
 # A round of second-order steps costs this much in Python however small the problem is, about a millisecond.
 PYTHON_ROUND_COST = 1e6
-# Finishing by second-order steps takes about so many factorizations, and so many solves with each.
-_FACTORIZATIONS_TO_FINISH, _SOLVES_EACH = 5, 8
+# Finishing by second-order steps takes about so many factorizations, solves with each, and rounds.
+_FACTORIZATIONS_TO_FINISH, _SOLVES_EACH, _ROUNDS_TO_FINISH = 5, 8, 3
+# A first-order step costs so much in itself, and so much for each unknown; a dense entry costs this share.
+_STEP_COST, _COST_OF_UNKNOWN, _DENSE_SHARE = 200, 10, 1 / 8
 # xᵀBx within this many roundings of its terms is no mass.
 _MASSLESS = 1e3 * EPSILON
 _NOISE_MARGIN = 4  # two quotients, each with the rounding of its two forms
 _INSIGNIFICANT = 1e-2  # of the residual
+_DEGENERATE = 1e-13  # a w_i below this share of its row may be a rounded zero
 # LDLᵀ halves the work and shares Cholesky's analysis, but for a band, which costs fewer steps, LU is quicker.
 _LDL_FROM_STEPS = 10
 _NUDGE = 0.1  # enough to give a start mass, and little enough to keep its shape
@@ -46,6 +54,7 @@ _NUDGE = 0.1  # enough to give a start mass, and little enough to keep its shape
 _CANCELLATION = 1e-4
 # From this order on, a dense matrix with at most this share of nonzeros multiplies faster as a sparse one.
 _SPARSE_FROM_ORDER, _SPARSE_SHARE = 64, 0.05
+_SAMPLED_ROWS = 16  # which spare a full matrix the count
 
 
 class Point(NamedTuple):
@@ -71,6 +80,10 @@ class Point(NamedTuple):
         A tail of them, let loose on a stiff mesh, would have modes of its own.
         """
         return _INSIGNIFICANT * min(self.residual, 1.0) if self.stiff else 0.0
+
+    def critical(self, free: Mask) -> Mask:
+        """Mark the support, and the unknowns at zero that could join it at no cost."""
+        return free | (self.x > 0) | (self.w <= _DEGENERATE * self.scale)
 
     def is_below(self, other: "Point") -> bool:
         """Tell whether λ is less than the other's by more than rounding, or is no number."""
@@ -148,9 +161,7 @@ class System:
 
     def extended(self, values: Vector, indices: Indices | Mask) -> Vector:
         """Return the vector that has `values` at `indices` and zeros elsewhere."""
-        x = np.zeros(self.n)
-        x[indices] = values
-        return x
+        return extended(values, indices, self.n)
 
     @cached_property
     def B(self) -> Matrix:
@@ -195,13 +206,14 @@ class System:
         """Tell whether finishing by factorizations is predicted to cost less than that, and is within reach."""
         solves = _SOLVES_EACH * (self.pencil.solve_cost + 2 * self.step_cost)
         rounds = _FACTORIZATIONS_TO_FINISH if self.preconditioner is None else 1  # the last factor may well do
-        predicted = rounds * (self.pencil.cost + solves) + 3 * PYTHON_ROUND_COST
+        predicted = rounds * (self.pencil.cost + solves) + _ROUNDS_TO_FINISH * PYTHON_ROUND_COST
         return predicted < cost and self.pencil.affordable  # which may have to analyse the pattern
 
     @cached_property
     def step_cost(self) -> float:
         """The cost of one first-order iteration, in the unit of `Pencil.cost`."""
-        return 200 + 10 * self.n + sum(M.size / (8 if _is_square_array(M) else 1) for M in (self.A, self._B))
+        entries = sum(M.size * (_DENSE_SHARE if _is_square_array(M) else 1) for M in (self.A, self._B))
+        return _STEP_COST + _COST_OF_UNKNOWN * self.n + entries
 
     def times_b(self, x: Vector) -> Vector:
         """Return Bx."""
@@ -296,7 +308,7 @@ def _is_square_array(matrix: Matrix) -> bool:
 def _economical(matrix: Matrix) -> Matrix:
     if sp.issparse(matrix) or len(matrix) < _SPARSE_FROM_ORDER:
         return matrix
-    sample = matrix[:: len(matrix) // 16]  # spares a full matrix the count
+    sample = matrix[:: len(matrix) // _SAMPLED_ROWS]
     mostly_zero = all(np.count_nonzero(part) <= _SPARSE_SHARE * part.size for part in (sample, matrix))
     return sp.csr_array(matrix) if mostly_zero else matrix
 

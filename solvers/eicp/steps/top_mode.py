@@ -18,6 +18,7 @@ from eicp_models.types import Vector
 
 _MOST_SHIFTS = 16  # each gains a factor of 4 to 10⁶ in the distance to the top
 _STEPS_PER_SHIFT = 4
+_OVERRUN = 3  # however well they promise, steps on one factor may cost only so many new ones
 # The next shift lies between these shares of the last one's distance from the quotient.
 _NEAREST_SHIFT, _FURTHEST_SHIFT = 1e-6, 0.25
 _NEAREST_ROUNDINGS = 100  # a nearer shift gains nothing, and mixes the modes of a double eigenvalue at random
@@ -28,6 +29,7 @@ _GAINS_TO_GO, _SHARE_OF_SEPARATION, _SHARE_OF_ROOM = 30, 0.1, 1e-3
 _ROUNDINGS_PER_ROW = 16
 # Enough noise to hold any hidden mode, and too little to lose the start.
 _STIR = 0.3
+_SMOOTHINGS = 3  # inverse iterations, which leave only low modes in that noise
 _NEGLIGIBLE_GAIN = 1e-6  # of the quotient's rounding error
 # An entry of the wrong sign is there to stay once it is this many times the last step.
 _BEYOND_REACH, _ROUGHLY_BEYOND = 1e5, 30.0
@@ -113,7 +115,7 @@ def _oriented(system: System, point: Point, x: Vector) -> Point:
 def _stirred(system: System, point: Point, shifted: Shifted, hidden: bool) -> Point:
     """Mix in a smooth random vector, since a symmetric start can be orthogonal to the top mode."""
     random = system.run.rng.standard_normal(system.n)
-    for _ in range(3):
+    for _ in range(_SMOOTHINGS):
         random = shifted.solve(system.times_b(random / np.abs(random).max()))
     distance = 1.0 if hidden else min(1.0, np.abs(shifted.solve(point.w)).max())
     return system.evaluate(point.x + _STIR * distance * random / np.abs(random).max())
@@ -141,7 +143,7 @@ def _is_worth_going_on(system: System, step: _Step, taken: int) -> bool:
     if not 0 < step.moved < 1:
         return False
     worth = _steps_for_a_factorization(system)
-    return taken < 3 * worth and taken * (math.log(EPSILON) / math.log(step.moved) - 1) < worth
+    return taken < _OVERRUN * worth and taken * (math.log(EPSILON) / math.log(step.moved) - 1) < worth
 
 
 def _is_finished(step: _Step) -> bool:

@@ -28,7 +28,7 @@ class Units(NamedTuple):
     columns: Vector
 
 
-def natural_units(system: "System", eigenvalue: float) -> Vector | None:
+def symmetric_units(system: "System", eigenvalue: float) -> Vector | None:
     """Return powers of two u for which the rows of diag(u)(|A| + |λ||B|)diag(u) are of one size.
 
     None if they are near enough already.

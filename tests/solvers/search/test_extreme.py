@@ -164,6 +164,11 @@ def test_both_ends_are_bounded_without_enumeration(seed, no_enumeration):
     assert all(math.isfinite(check_claims(small_problem(seed), which).bound) for which in ("smallest", "largest"))
 
 
+def test_a_relaxation_that_makes_headway_goes_on_past_its_iterations():
+    result = eicp.extreme(A := gallery.gaussian(200, 2), starts=10)
+    assert result.proved and eicp.verify(result, A)
+
+
 def test_the_relaxation_proves_a_gaussian_matrix():
     result = eicp.extreme(gallery.gaussian(35))
     assert result.proved and result.info["bound"] == "relaxation"

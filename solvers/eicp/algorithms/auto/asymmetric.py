@@ -18,7 +18,7 @@ from eicp.steps.krylov import factorizing_is_costly
 from eicp.steps.partial import fills_in
 from eicp.steps.path import follow_path
 from eicp.steps.perron import has_perron_signs, perron_root
-from eicp.steps.polish import finish_on_support, from_warm_start
+from eicp.steps.polish import BRIEF_PATIENCE, finish_on_support, from_warm_start
 from eicp.steps.reducible import perron_of_reducible
 from eicp.steps.rightmost import rightmost_modes
 from eicp.steps.semismooth import semismooth_steps
@@ -176,9 +176,10 @@ def _from_starts(system: System, starts: list[tuple[float, Vector]]) -> list[Poi
     found, highest = [], -np.inf
     for eigenvalue, x in starts:
         if eigenvalue > highest:
-            found.append(
-                point := finish_on_support(system, system.evaluate(x), rounds=2 * _BRIEF_NEWTON, patience=2)
+            point = finish_on_support(
+                system, system.evaluate(x), rounds=2 * _BRIEF_NEWTON, patience=BRIEF_PATIENCE
             )
+            found.append(point)
             highest = max(highest, point.eigenvalue) if point.exact else highest
     return found
 

@@ -9,11 +9,11 @@ from eicp.steps.condensation import condensed
 from eicp.steps.faces import climb_faces, pruned_mode
 from eicp.steps.first_order import ascend
 from eicp.steps.penalty import from_point, tighten
-from eicp.steps.polish import finish_on_support, from_warm_start, with_exact_zeros
+from eicp.steps.polish import BRIEF_PATIENCE, finish_on_support, from_warm_start, with_exact_zeros
 from eicp.steps.saddle import Evidence, leave_saddle
 from eicp.steps.starts import Start, aimed_start
 from eicp.steps.system import Point, System
-from eicp.steps.units import natural_units
+from eicp.steps.units import symmetric_units
 from eicp_models.types import Vector
 
 # Once `tol` is met, rounding accuracy gets this many cycles; and it is given up after so many idle ones.
@@ -24,7 +24,7 @@ _PENALTY_CYCLES = (0, 3, 9)
 # Modes may leave the cone this often in a round of faces if the support is nearly right, and else once.
 _SETBACKS_WHEN_NEAR = 3
 # Below this residual Newton's method converges in a few rounds if it does at all.
-_NEWTON_REACH, _NEWTON_ROUNDS, _NEWTON_PATIENCE = 1e-6, 6, 2
+_NEWTON_REACH, _NEWTON_ROUNDS = 1e-6, 6
 
 
 class Summit(NamedTuple):
@@ -37,10 +37,10 @@ class Summit(NamedTuple):
 def solve_symmetric(system: System, x0: Vector | None) -> Summit:
     """Return a local maximum, found in units that make the rows of λB − A alike."""
     point = system.evaluate(system.start(np.ones(system.n) if x0 is None else x0))
-    units = natural_units(system, point.eigenvalue)
+    units = symmetric_units(system, point.eigenvalue)
     scaled = system if units is None else system.rescaled(units)
     point, evidence = _local_maximum(scaled, x0 if x0 is None or units is None else x0 / units)
-    if system.run.polish and (better := natural_units(scaled, point.eigenvalue)) is not None:  # λ has moved far
+    if system.run.polish and (better := symmetric_units(scaled, point.eigenvalue)) is not None:  # λ has moved far
         units, scaled = better * (1.0 if units is None else units), scaled.rescaled(better)
         point, evidence = _local_maximum(scaled, point.x / better, aim=x0 is None)
     point = with_exact_zeros(scaled, point)
@@ -131,9 +131,7 @@ def _second_order(system: System, point: Point, cycle: int, near: bool) -> Point
         elif cycle:
             point = pruned_mode(system, point, mode)
     if not point.exact and point.residual < _NEWTON_REACH:  # other modes that nearly tie slow the faces down
-        finished = finish_on_support(
-            system, point, rounds=_NEWTON_ROUNDS, patience=_NEWTON_PATIENCE, symmetric=True
-        )
+        finished = finish_on_support(system, point, rounds=_NEWTON_ROUNDS, patience=BRIEF_PATIENCE, symmetric=True)
         point = _higher(finished, point, exact_only=True)
     return point
 

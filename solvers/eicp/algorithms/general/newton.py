@@ -9,16 +9,16 @@ from dataclasses import asdict, dataclass
 from eicp.core.options import MethodOptions, option
 from eicp.core.result import Status
 from eicp.core.run import Run
-from eicp.steps.semismooth import semismooth_steps
+from eicp.steps.semismooth import MEMORY, MOST_BACKTRACKS, SUFFICIENT_DECREASE, semismooth_steps
 from eicp.steps.system import System
 from eicp_models.problems.standard import StandardForm
 
 
 @dataclass(frozen=True)
 class Options(MethodOptions):
-    memory: int = option(5, "A step must improve on the worst of this many earlier merits.", at_least=1)
-    sufficient_decrease: float = option(1e-4, "Armijo's constant.", above=0, below=0.5)
-    max_backtracks: int = option(30, "How often a step may be halved.", at_least=0)
+    memory: int = option(MEMORY, "A step must improve on the worst of this many earlier merits.", at_least=1)
+    sufficient_decrease: float = option(SUFFICIENT_DECREASE, "Armijo's constant.", above=0, below=0.5)
+    max_backtracks: int = option(MOST_BACKTRACKS, "How often a step may be halved.", at_least=0)
 
 
 def solve(problem: StandardForm, options: Options, run: Run) -> Status:

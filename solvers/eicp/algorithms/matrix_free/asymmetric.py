@@ -7,13 +7,12 @@ import numpy as np
 import scipy.linalg
 
 from eicp.algorithms.matrix_free.products import Estimate, Imaged, Products
+from eicp.kernels.cone_flow import FLOW_STEP, FORGETTING
 from eicp_models.matrices.facts import project_out
 from eicp_models.types import Mask, Vector
 
 _ROUNDS = 12
 _FIRST_FLOW_STEPS, _MOST_FLOW_STEPS = 30, 1000
-_FLOW_STEP = 0.45  # of 1 / Lipschitz constant; the reflected step is stable below one half
-_FORGETTING = 0.98  # by which the Lipschitz constant may fall in a step
 _BASIS, _CYCLES_PER_FACE = 24, 3
 # Active sets are tried until so many in a row have failed to cut the residual by this factor.
 _PATIENCE, _PROGRESS = 10, 0.9
@@ -21,7 +20,7 @@ _PATIENCE, _PROGRESS = 10, 0.9
 _INNER_ACCURACY = 0.03
 # With w this small beside Ax, the signs of x can be believed. A wrong bound is undone only a layer at a time.
 _SIGNS_KNOWN = 1e-2
-_DEPENDENT = 1e-10
+_DEPENDENT = 1e-10  # a direction with less than this share outside the basis is rounding
 
 
 def find_solution(products: Products, x: Vector, *, keep_near: bool) -> Estimate:
@@ -51,8 +50,8 @@ def _flow(products: Products, point: Estimate, steps: int) -> Estimate:
             break
         drift = -point.w / point.sizes
         if moved := np.linalg.norm(point.x - last_x):
-            lipschitz = max(_FORGETTING * lipschitz, float(np.linalg.norm(drift - last_drift) / moved))
-        x = products.clipped(point.x + _FLOW_STEP / lipschitz * (2 * drift - last_drift))
+            lipschitz = max(FORGETTING * lipschitz, float(np.linalg.norm(drift - last_drift) / moved))
+        x = products.clipped(point.x + FLOW_STEP / lipschitz * (2 * drift - last_drift))
         last_x, last_drift, point = point.x, drift, products.evaluate(x)
         products.report("flow", point.x)
     return point

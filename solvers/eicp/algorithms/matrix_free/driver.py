@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from eicp.algorithms.matrix_free.asymmetric import find_solution
-from eicp.algorithms.matrix_free.products import Map, Products, Reporter, extended
+from eicp.algorithms.matrix_free.products import Map, Products, Reporter
 from eicp.algorithms.matrix_free.symmetric import local_maximum
 from eicp.core.result import Result, Status
 from eicp.core.run import Halt, Run
 from eicp.steps.system import EXACT_RESIDUAL
 from eicp_models import EiCP
 from eicp_models.limits import dense_fits
-from eicp_models.matrices.facts import symmetric_part
+from eicp_models.matrices.facts import extended, symmetric_part
 from eicp_models.problems.operators.linear_map import LinearMap
 from eicp_models.problems.operators.problem import OperatorEiCP
 from eicp_models.types import Vector

@@ -21,6 +21,7 @@ _COARSEST = 400
 # within three; a graph with many more would fill in the coarse levels.
 _NEAR, _REACH, _MESH_GROWTH = 3, 7, 30
 _SEEDS = 4
+_SHARE_OF_TOL = 0.01  # that the iteration aims for, which leaves room for the judge's stricter measure
 
 
 def maximum_by_products(system: System, x: Vector) -> Point:
@@ -53,7 +54,7 @@ def _products(system: System) -> Products:
         b_sizes=system.b_row_sums,
         free=system.free,
         precondition=None,
-        target=max(system.target, run.tol / 100),
+        target=max(system.target, _SHARE_OF_TOL * run.tol),
         run=run,
         report=Reporter(run, system.lift),
     )

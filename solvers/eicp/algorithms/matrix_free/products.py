@@ -9,6 +9,7 @@ import numpy as np
 
 from eicp.core.run import Run
 from eicp.steps.system import EPSILON, EXACT_RESIDUAL, TINY
+from eicp_models.matrices.facts import extended
 from eicp_models.problems.judge import row_residual, row_sizes
 from eicp_models.problems.operators.problem import imbalance
 from eicp_models.types import Indices, Mask, Vector
@@ -147,10 +148,3 @@ class Products:
             precondition=self.precondition and on_face(self.precondition),
             report=lambda stage, x: self.run.check_time(),
         )
-
-
-def extended(values: Vector, indices: Indices, n: int) -> Vector:
-    """Return the vector of length n that has `values` at `indices` and zeros elsewhere."""
-    x = np.zeros(n)
-    x[indices] = values
-    return x

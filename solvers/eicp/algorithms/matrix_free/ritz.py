@@ -13,6 +13,8 @@ from eicp_models.types import Vector
 _RIDGE = 1e-10
 # The top Ritz vector may have no part along x. The step toward it is then this long, beside x.
 _LONGEST = 1e6
+# The first shift is so many times the best single gain, and so many more reach any scale that matters.
+_FIRST_SHIFT, _SHIFTS = 4, 12
 
 
 def gain(point: Estimate, step: Imaged) -> float:
@@ -42,14 +44,14 @@ def best_weights(point: Estimate, directions: list[Imaged]) -> Vector | None:
     rises, bends, masses = np.abs(excess[1:, 0]), excess.diagonal()[1:], np.maximum(mass.diagonal()[1:], TINY)
     # About the most that one direction alone could gain.
     gains = rises**2 / np.maximum(np.abs(bends) * point.mass + rises * np.sqrt(masses * point.mass), TINY)
-    first = 4 * max(gains.max(), (bends / masses).max(), TINY)
+    first = _FIRST_SHIFT * max(gains.max(), (bends / masses).max(), TINY)
 
     def shifted(shift: float) -> Vector:
         matrix = shift * mass - excess
         return matrix + _RIDGE * np.diag(np.abs(matrix.diagonal()))
 
     if not (
-        found := find_definite_shift(lambda shift: cholesky(shifted(shift)), first, accelerate=True, tries=12)
+        found := find_definite_shift(lambda shift: cholesky(shifted(shift)), first, accelerate=True, tries=_SHIFTS)
     ):
         return None
     definite = shifted(2 * found.shift)

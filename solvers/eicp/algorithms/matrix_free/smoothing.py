@@ -20,6 +20,7 @@ _DEGREE, _PROJECTED_SWEEPS = 10, 12
 _LANCZOS_STEPS, _SAFETY = 16, 1.1
 # Estimated sizes of like rows lie within this factor below this quantile.
 _BY_CHANCE, _USUAL = 8, 0.9
+_INVARIANT = 1e-8  # a shorter Lanczos vector shows an invariant subspace, as of a diagonal matrix
 
 
 class Smoother:
@@ -107,7 +108,7 @@ def _spectral_radius(times: Map, sizes: Vector, rng: np.random.Generator) -> flo
         diagonal.append(v @ image)
         image -= diagonal[-1] * v + beside[-1] * before
         beside.append(float(np.linalg.norm(image)))
-        if not beside[-1] > 1e-8:  # an invariant subspace, as of a diagonal matrix
+        if not beside[-1] > _INVARIANT:
             break
         before, v = v, image / beside[-1]
     return float(np.abs(eigvalsh_tridiagonal(diagonal, beside[1:-1], check_finite=False)).max())

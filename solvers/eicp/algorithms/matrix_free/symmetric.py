@@ -6,14 +6,14 @@ from itertools import islice
 import numpy as np
 
 from eicp.algorithms.matrix_free.ascent import climb
-from eicp.algorithms.matrix_free.products import Estimate, Products, extended
+from eicp.algorithms.matrix_free.products import Estimate, Products
 from eicp.algorithms.matrix_free.ritz import gain
+from eicp.steps.saddle import LEAST_GAIN, LEAST_PROMISE, ROOM_TO_FALL
+from eicp_models.matrices.facts import extended
 from eicp_models.types import Indices, Vector
 
-# An entry below this could fall by too little to show any gain, so the search takes it for zero.
-_ROOM_TO_FALL = 1e-4
 # A w within this many residuals of zero does not hold its unknown at the bound.
-_DEGENERATE = 10
+_SLACK_RESIDUALS = 10
 # The search is given up once this many times the gain of its last stretch of steps would not reach λ.
 _HOPE, _STRETCH, _PRECONDITIONED_STRETCH = 5, 15, 3
 _MOST_STRETCHES = 40
@@ -45,7 +45,7 @@ def local_maximum(products: Products, x: Vector, *, generic: bool) -> Estimate:
 def _leave_saddle(products: Products, point: Estimate, generic: bool) -> Vector | None:
     """Climb among the directions that cost nothing to first order; return a higher point if one passes λ."""
     x = point.x / np.abs(point.x).max()
-    slack = _DEGENERATE * max(point.residual, products.target) * point.sizes
+    slack = _SLACK_RESIDUALS * max(point.residual, products.target) * point.sizes
     critical = np.flatnonzero(products.free | (x > 0) | (point.w <= slack))
     vanishing = np.abs(x[critical]) <= slack[critical] / point.sizes[critical]
     if len(critical) == 1 or (generic and not vanishing.any()):
@@ -53,11 +53,13 @@ def _leave_saddle(products: Products, point: Estimate, generic: bool) -> Vector 
     if generic and vanishing.mean() <= _STRAY_SHARE:
         critical, products = critical[vanishing], replace(products, precondition=None)
     cone = products.restricted(critical)
-    cone = replace(cone, free=cone.free | (x[critical] > _ROOM_TO_FALL))
+    cone = replace(cone, free=cone.free | (x[critical] > ROOM_TO_FALL))
     for count in range(int(np.clip(_SEARCHED_UNKNOWNS // products.n, 1, _MOST_SEARCHES))):
         start = products.run.rng.standard_normal(cone.n) ** (1 + 2 * count)  # ever more peaked
         start = np.where(cone.free, start, np.abs(start))
-        direction = _search(_deflated(cone, point, critical, start), start, point.eigenvalue + 64 * point.noise)
+        direction = _search(
+            _deflated(cone, point, critical, start), start, point.eigenvalue + LEAST_PROMISE * point.noise
+        )
         higher = None if direction is None else _step_along(products, point, critical, direction)
         if higher is not None:
             return higher
@@ -87,7 +89,7 @@ def _deflated(cone: Products, point: Estimate, critical: Indices, start: Vector)
 
 def _step_along(products: Products, point: Estimate, critical: Indices, direction: Vector) -> Vector | None:
     direction = extended(direction, critical, products.n) * (np.abs(point.x).max() / np.abs(direction).max())
-    best, most = None, 16 * point.noise
+    best, most = None, LEAST_GAIN * point.noise
     for length in _STEP_LENGTHS:
         step = products.clipped(point.x + length * direction) - point.x
         if (gained := gain(point, products.imaged(step))) > most:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from eicp.search.bounds.clusters import Clusters
-from eicp.search.bounds.condensation import Condensation, Condensed
+from eicp.search.bounds.condensation import ClusterForm, Condensation
 from eicp.search.bounds.copositivity import Question
 from eicp.search.bounds.goal import Bound, Goal, certified
 from eicp.search.bounds.relaxation import iteration_seconds
@@ -131,7 +131,7 @@ class Aggregation:
                 return False
         return False
 
-    def _settle(self, condensed: Condensed, level: float, goal: Goal, branch: bool) -> Question:
+    def _settle(self, condensed: ClusterForm, level: float, goal: Goal, branch: bool) -> Question:
         # What the best solution has to spare in xᵀHx is also what it has in yᵀSy, at most.
         spare = (1 - _SPARE) * (goal.value - level) * (goal.x @ (self._statement.M @ goal.x))
         question = Question(
@@ -142,7 +142,7 @@ class Aggregation:
             self.nodes += question.branch(self._executor, self._show)
         return question
 
-    def _certified(self, level: float, condensed: Condensed, parts: dict[str, Any]) -> Bound | None:
+    def _certified(self, level: float, condensed: ClusterForm, parts: dict[str, Any]) -> Bound | None:
         self._show("verifying")
         source = "branching" if "tree" in parts else "relaxation" if self._clusters.exact else "aggregation"
         proof = {"kind": "condensed", "aggregation": packed(condensed.P), "softness": condensed.softness}

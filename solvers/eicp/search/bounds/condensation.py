@@ -23,7 +23,7 @@ _COLUMNS_AT_ONCE = 32  # enough for fast solves, and no burden on memory
 _DEPENDENT, _SOFTNESS = 1e-10, 1e-8
 
 
-class Condensed(NamedTuple):
+class ClusterForm(NamedTuple):
     """S, scaled to a diagonal near 1, for y = PCx. `lift` takes columns y to the x that attain yᵀSy."""
 
     S: np.ndarray
@@ -40,7 +40,7 @@ class Condensation:
         self._places: dict[int, int] = {}  # of the clusters that have been solved for
         self._flexibility, self._sizes = np.empty((0, 0)), np.empty(0)
 
-    def onto(self, clusters: Clusters) -> Condensed | None:
+    def onto(self, clusters: Clusters) -> ClusterForm | None:
         """Condense; None if H is seen not to be positive definite where y = 0."""
         found = self._eliminate_free() if clusters.exact and self._statement.is_orthant else self._invert(clusters)
         if found is None or not np.isfinite(found.S).all():
@@ -48,14 +48,14 @@ class Condensation:
         S, P, softness, lift = found
         diagonal = np.abs(S.diagonal())
         scale = np.ldexp(1.0, np.frexp(np.where(diagonal > 0, diagonal, np.abs(S).max(axis=1)))[1] // 2)
-        return Condensed(
+        return ClusterForm(
             symmetric_part(S) / scale / scale[:, None],
             sp.csr_array(sp.diags_array(scale) @ P),
             softness * scale**2,
             lambda y: lift(y / scale[:, None]),
         )
 
-    def _eliminate_free(self) -> Condensed | None:
+    def _eliminate_free(self) -> ClusterForm | None:
         """Take the Schur complement, which needs no inverse of H and keeps the digits of small entries."""
         H, signed = self._statement.form(self.level).matrix, self._statement.signed
         S, beside = to_dense(principal_submatrix(H, signed)).copy(), H[~signed][:, signed]
@@ -74,13 +74,13 @@ class Condensation:
                 x[~signed] = -factor.solve(beside @ y)
             return x
 
-        return Condensed(S, sp.eye_array(len(S)), np.zeros(len(S)), lift)
+        return ClusterForm(S, sp.eye_array(len(S)), np.zeros(len(S)), lift)
 
     @cached_property
     def _inverse(self) -> Inverse | None:
         return self._shifted.inverse(self.level)
 
-    def _invert(self, clusters: Clusters) -> Condensed | None:
+    def _invert(self, clusters: Clusters) -> ClusterForm | None:
         inverse = self._inverse
         if inverse is None or (inverse.negatives or 0) > len(clusters):
             return None
@@ -97,7 +97,7 @@ class Condensation:
         if np.count_nonzero(values < 0) < (inverse.negatives or 0):
             return None
         S = (vectors / values) @ vectors.T
-        return Condensed(S, P, softness * scale**2, lambda y: inverse.solve(sums.T @ (S @ y)))
+        return ClusterForm(S, P, softness * scale**2, lambda y: inverse.solve(sums.T @ (S @ y)))
 
     def _update(self, names: list[int], sums: Matrix, inverse: Inverse) -> None:
         """Bring GᵀH⁻¹G up to date, with one solve for each new cluster."""

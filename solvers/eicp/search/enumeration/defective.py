@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from eicp.search.enumeration.columns import rounding
 from eicp.search.enumeration.eigenpairs import Regular, component_leaders, one_signed, uninverted
-from eicp.search.enumeration.perron import perron_root
+from eicp.search.enumeration.perron import small_perron_root
 
 # The pieces of one eigenvalue lie up to π times their first-order error apart.
 _JOIN = 8.0
@@ -46,7 +46,7 @@ def real_clusters(pencil: Regular, positive: bool) -> list[Cluster]:
             found.append(Cluster(M[0, 0], noise[0, 0], noise[0, 0], True))
             continue
         if positive and (above or below):
-            root, error = perron_root(M if above else -M, noise)
+            root, error = small_perron_root(M if above else -M, noise)
             if error <= _TIGHT_BRACKET * max(abs(root), float(pencil.finest)):
                 found.append(Cluster(root if above else -root, error, error, True))
                 continue

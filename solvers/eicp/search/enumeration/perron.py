@@ -42,7 +42,7 @@ def short_cut(blocks: Blocks) -> tuple[Mask, Vector, Vector, np.ndarray]:
     return settled, -(low + high)[closed] / 2, ((high - low) / 2 + rounding(size) * terms)[closed], x[closed]
 
 
-def perron_root(P: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+def small_perron_root(P: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
     """Return the root of one irreducible matrix whose entries have errors, and its own error."""
     bracket, x = np.empty((3, 1)), np.ones((1, len(P)))
     _iterate(np.ascontiguousarray(P[None]), rounding(len(P)), _MOST_STEPS, bracket, x)

@@ -38,7 +38,7 @@ _ASYMMETRIC_SECONDS = 5.0
 # The default number of starts is this work over the size of the problem.
 _START_WORK, _FEWEST_STARTS, _MOST_STARTS = 1e7, 2, 50
 # A side of a direction that is this much smaller than the other is not worth a start.
-_NEGLIGIBLE = 0.1
+_LEAST_SIDE = 0.1
 # A solution is a new goal if it is lower by this share of the room, which is more than a bound has to spare.
 _BETTER = 0.01
 _SMALL_ORDER = 500  # up to which a local solve costs next to nothing
@@ -172,7 +172,7 @@ class Stages:
         gaps = self._end.statement.constraints @ direction
         for sign in (1, -1):
             inside, outside = np.sum(np.maximum(sign * gaps, 0)), np.sum(np.maximum(-sign * gaps, 0))
-            if inside >= _NEGLIGIBLE * outside and not self._ended():
+            if inside >= _LEAST_SIDE * outside and not self._ended():
                 self._tell("solving")
                 self._bracket.offer(self._solve(self._end.start(sign * direction), method))
 

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from eicp.search.polyhedral.scaled import ScaledProblem
 from eicp_models.matrices.factor import EPSILON
 from eicp_models.matrices.facts import symmetric_part, to_dense
-from eicp_models.problems.constraints.faces import count_row_sets, face_bases, null_space
+from eicp_models.problems.constraints.face_bases import count_row_sets, face_bases, null_space
 from eicp_models.problems.definiteness import SINGULAR, is_positive_definite
 from eicp_models.types import Matrix, Vector
 

@@ -19,7 +19,7 @@ from eicp.search.multistart import MultiStart
 from eicp.search.quadratic.exclusion import SIGN_NAMES, why_none
 from eicp.search.quadratic.run import QuadraticRun
 from eicp_models import EiCP, InputError
-from eicp_models.problems.quadratic.balanced import power_of_two
+from eicp_models.problems.quadratic.balanced import nearest_power_of_two
 from eicp_models.problems.quadratic.judge import QuadraticJudge
 
 Show = Callable[[str], None] | None
@@ -56,7 +56,7 @@ class Listing:
         """Examine every support, until the run's time is up."""
         form = self._form
         unit = QuadraticJudge(form.A, form.B, form.C, form.free, ()).eigenvalue_unit
-        offset = float(power_of_two(np.array(_OFFSET_SHARE * min(unit or 1.0, 1.0))))
+        offset = float(nearest_power_of_two(np.array(_OFFSET_SHARE * min(unit or 1.0, 1.0))))
         for done, side in enumerate(self._passes):
             linear, seconds = form.enumerable(side, offset), self._share_of_time(done)
             search = Enumeration(linear.standard, positive_side(linear.standard), seconds)

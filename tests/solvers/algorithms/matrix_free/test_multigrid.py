@@ -14,7 +14,10 @@ def by_products(problem, start=1.0):
     run = Run(problem)
     with np.errstate(all="ignore"):
         system = System.of(problem.standard, run)
-        point = multigrid.solve_by_products(system, start * np.ones(problem.n), symmetric=problem.symmetric)
+        if problem.symmetric:
+            point = multigrid.maximum_by_products(system, start * np.ones(problem.n))
+        else:
+            point = multigrid.solution_by_products(system)
     assert run.settle(point.x) and "factorizations" not in run.info
     return run
 
