@@ -5,9 +5,8 @@ where the unknowns are of one kind. `confirmed_residual` adds `termwise`, which 
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,13 +48,7 @@ def row_residual(x: Vector, w: Vector, sizes: Vector, free: Mask) -> float:
 
 
 def confirmed_residual(
-    residual: float,
-    x: Vector,
-    w: Vector,
-    terms: list[Term],
-    free: Mask,
-    tol: float | None = None,
-    measure: Callable[[Vector, Vector, list[Term], Mask], float] = termwise,
+    residual: float, x: Vector, w: Vector, terms: list[Term], free: Mask, tol: float | None = None
 ) -> float:
     """Raise the `row_residual` of w = Σ factor · matrix · x to what its terms show.
 
@@ -66,8 +59,15 @@ def confirmed_residual(
     harmless = max(TERMWISE_MARGIN * (residual if tol is None else tol), TERMWISE_NOISE)
     if termwise_bound(x, w, terms, free) <= harmless:
         return residual
-    strict = measure(x, w, terms, free)
+    strict = termwise(x, w, terms, free)
     return residual if strict <= TERMWISE_NOISE else max(residual, strict / TERMWISE_MARGIN)
+
+
+class _Measured(NamedTuple):
+    eigenvalue: float
+    x: Vector
+    by_rows: float
+    confirmed: float
 
 
 class Judge:
@@ -83,7 +83,7 @@ class Judge:
     ) -> None:
         self._A, self._B, self._free = A, B, free
         self._sign = 1.0 if convention == "eicp" else -1.0
-        self._last_termwise: tuple[float, Vector, float] | None = None
+        self._last: _Measured | None = None  # a run has its answer judged several times
         self.a_row_sums, self.b_row_sums = row_sums or (
             absolute_row_sums(A),
             np.broadcast_to(1.0, len(free)) if B is None else absolute_row_sums(B),
@@ -101,6 +101,8 @@ class Judge:
         """
         with np.errstate(all="ignore"):
             x = x / max(x.max(), -x.min())
+            if (last := self._last) and last.eigenvalue == eigenvalue and np.array_equal(last.x, x):
+                return last.eigenvalue, last.by_rows if tol is not None and last.by_rows > tol else last.confirmed
             Ax, Bx = self._products(x)
             if eigenvalue is None:
                 eigenvalue = float((x * Ax).sum() / (x * Bx).sum())
@@ -108,22 +110,18 @@ class Judge:
                 return eigenvalue, math.inf
             w = self._slack(eigenvalue, Ax, Bx)
             del Ax
-            residual = row_residual(x, w, row_sizes(self.a_row_sums, self.b_row_sums, eigenvalue), self._free)
+            sizes = row_sizes(self.a_row_sums, self.b_row_sums, eigenvalue)
+            residual = by_rows = row_residual(x, w, sizes, self._free)
             if tol is not None and residual > tol:
                 return eigenvalue, residual
+            del sizes
             if self._is_massless(x, Bx):
                 # A huge λ would pass with any x for which Bx = 0, so B counts here only by what is left of Bx.
                 sizes = row_sizes(self.a_row_sums, np.abs(Bx), eigenvalue)
                 residual = max(residual, row_residual(x, w, sizes, self._free) ** 2)
-            terms = self.terms(eigenvalue)
-            return eigenvalue, confirmed_residual(residual, x, w, terms, self._free, tol, self._termwise)
-
-    def _termwise(self, x: Vector, w: Vector, terms: list[Term], free: Mask) -> float:
-        """A run judges its answer several times, so the last of these costly measures is kept."""
-        last, signed_eigenvalue = self._last_termwise, terms[1].factor
-        if last is None or last[0] != signed_eigenvalue or not np.array_equal(last[1], x):
-            self._last_termwise = last = signed_eigenvalue, x, termwise(x, w, terms, free)
-        return last[2]
+            confirmed = confirmed_residual(residual, x, w, self.terms(eigenvalue), self._free)
+            self._last = _Measured(eigenvalue, x, by_rows, confirmed)
+            return eigenvalue, confirmed
 
     def _is_massless(self, x: Vector, Bx: Vector) -> bool:
         if self._B is None or (mass := abs(x @ Bx) / _MASSLESS) > self.b_row_sums @ np.abs(x):

@@ -195,8 +195,8 @@ class Run:
         if self.seconds_left <= 0:
             raise Halt(Status.TIME_LIMIT)
 
-    def batch(self) -> int:
-        """Return how many iterations a compiled loop may take before the next `step`.
+    def batch(self, surely_quick: int = 1) -> int:
+        """Return how many iterations a compiled loop may take before the next `step`. So many are `surely_quick`.
 
         It depends on the clock, so a loop's path must not depend on it.
         """
@@ -207,7 +207,7 @@ class Run:
         growth = max(_BATCH_SECONDS, min(10 * self._judging, 0.5)) / max(now - self._batch_started, 1e-9)
         self._batch = max(1, int(self._batch * min(growth, 4.0 if self._callback is None else 2.0)))
         self._batch, self._batch_started = min(self._batch, 2**24), now
-        return int(min(self._batch, self.max_iter - self.iterations))
+        return int(min(max(self._batch, surely_quick), self.max_iter - self.iterations))
 
     @contextmanager
     def setup(self) -> Iterator[None]:

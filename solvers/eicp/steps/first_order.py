@@ -47,7 +47,8 @@ class FirstOrder:
         """Take so many steps; tell whether it came to rest first."""
         system, goal, ending = self._system, self.steps + steps, GOING
         while ending == GOING and (before := self.steps) < goal:
-            ending = self._loop(self._point, self._monitor, min(goal - before, system.run.batch()), self._history)
+            batch = system.run.batch(int(PYTHON_ROUND_COST / system.step_cost))
+            ending = self._loop(self._point, self._monitor, min(goal - before, batch), self._history)
             if report and self.steps > before:
                 x = self.x if self._on_own_cone else system.folded(self.x)
                 system.report(self._stage, x, count=self.steps - before)

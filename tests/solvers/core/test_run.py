@@ -32,7 +32,7 @@ def test_settling_drops_a_point_that_was_waiting():
 
 def test_the_judge_repeats_its_costly_measure_only_for_another_point(monkeypatch):
     (problem, false, _), calls, termwise = misleading(), [], judge.termwise
-    points = [(2.0, false), (2.0, false), (2.5, false), (2.5, np.array([1e11, 1.0]))]
+    points = [(2.0, false), (2.0, false), (2.5, false), (2.5, np.array([1e-3, 1.0]))]
     afresh = [residual(problem.A, problem.B, *point) for point in points]
     monkeypatch.setattr(judge, "termwise", lambda *arguments: calls.append(1) or termwise(*arguments))
     assert [residual(problem, None, *point) for point in points] == afresh
