@@ -6,10 +6,10 @@ import numpy as np
 
 from eicp.core.run import Run
 from eicp.steps.krylov import correction, factorizing_is_costly
-from eicp.steps.system import EPSILON, LEAST_OFFSET, TINY, Point, System
+from eicp.steps.system import EPSILON, LEAST_OFFSET, SMALL_ORDER, TINY, Point, System
 from eicp.steps.zero import mark_zero
 from eicp_models.matrices.factor import Factor
-from eicp_models.matrices.facts import absolute_product, principal_submatrix, product, to_dense
+from eicp_models.matrices.facts import absolute_product, principal_submatrix, product
 from eicp_models.problems.judge import Judge, confirmed_residual
 from eicp_models.problems.standard import StandardForm
 from eicp_models.types import Indices, Mask, Vector
@@ -26,7 +26,6 @@ LONGEST_CHAIN = 8
 _OFFSETS = (16.0, 1e3, 1e6, 1e12)
 # Estimating the error of x may cost a factorization of this many nanoseconds. A symmetric solve is quicker.
 _X_BUDGET, _SYMMETRIC_X_BUDGET = 1e8, 5e5
-_SMALL = 60  # up to this order, all eigenvalues of a symmetric face cost less than planning one factorization
 _SET_UP_STEPS = 30  # first-order steps that planning it and solving with it are worth
 _LEFT_ACCURACY = 1e-6  # of a left eigenvector found by products alone
 _PLAIN_ZERO = 1e5  # a λ within this many roundings of the entries is just zero
@@ -108,7 +107,7 @@ def with_vector_error(system: System, answer: Assessment, symmetric: bool) -> As
     support, critical = system.free | (point.x > 0), point.critical(system.free)
     if answer.x_error is not None and np.array_equal(support, critical):
         return answer
-    if symmetric and system.n <= _SMALL:
+    if symmetric and system.n <= SMALL_ORDER:
         return answer._replace(x_error=_small_vector_error(system, point, np.flatnonzero(critical)))
     face, local = _on_face(system, point, critical)
     if face.pencil.cost > budget or (factor := _factor_beside(face, local)) is None:
@@ -136,7 +135,8 @@ def _vector_error(face: System, point: Point, factor: Factor, y: Vector, doubt: 
 def _small_vector_error(system: System, point: Point, face: Indices) -> float:
     """Return rounding over the second least eigenvalue, in size, of λB − A with rows of unit size."""
     units = 1 / np.sqrt(np.maximum(point.scale[face], TINY))
-    form = principal_submatrix(point.eigenvalue * to_dense(system.B) - to_dense(system.A), face)
+    A, B = system.squares
+    form = principal_submatrix(point.eigenvalue * B - A, face)
     gaps = np.sort(np.abs(np.linalg.eigvalsh(units[:, None] * form * units)))
     return float(EPSILON / max(gaps[1], EPSILON)) if len(face) > 1 else 0.0
 

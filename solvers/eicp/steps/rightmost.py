@@ -12,7 +12,7 @@ import scipy.linalg
 
 from eicp.steps.system import EPSILON, System
 from eicp_models.matrices.factor import Factor
-from eicp_models.matrices.facts import product, project_out, to_dense
+from eicp_models.matrices.facts import product, project_out
 from eicp_models.types import Vector
 
 _DENSE_ORDER = 50  # up to which all eigenvalues cost about a millisecond
@@ -46,7 +46,7 @@ class _Ritz(NamedTuple):
 def rightmost_modes(system: System) -> list[tuple[float, Vector]]:
     """Return real eigenpairs from the right end down: all for a small problem, else the last one if it shows."""
     if system.n <= _DENSE_ORDER:
-        values, vectors = scipy.linalg.eig(to_dense(system.A), to_dense(system.B), check_finite=False)
+        values, vectors = scipy.linalg.eig(*system.squares, check_finite=False)
         real = np.flatnonzero(np.isfinite(values) & (values.imag == 0))
         return [(values[k].real, vectors[:, k].real) for k in real[np.argsort(-values[real].real)]]
     mass = np.where(system.b_row_sums > 0, system.b_row_sums, system.b_row_sums.max())  # B lumped

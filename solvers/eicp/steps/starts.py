@@ -8,12 +8,13 @@ and `penalty` leads from the mode into the cone.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from eicp.steps.first_order import FEWEST_STEPS, FirstOrder
 from eicp.steps.penalty import from_modes, tighten
 from eicp.steps.perron import has_perron_signs
 from eicp.steps.structure import diagonal_ratios
-from eicp.steps.system import PYTHON_ROUND_COST, Point, System
+from eicp.steps.system import PYTHON_ROUND_COST, SMALL_ORDER, Point, System
 from eicp.steps.top_mode import Shifted, top_mode
 from eicp_models.types import Vector
 
@@ -71,6 +72,8 @@ def aimed_start(system: System) -> Start:
 
 def _unconstrained_mode(system: System) -> _Mode | None:
     """Find the top mode, or enough of it to see that it leaves the cone. None if the quotient has no maximum."""
+    if system.n <= SMALL_ORDER and (x := _mode_by_lapack(system)) is not None:
+        return _Mode(x, _EASY_STEPS)
     # Noise, since a mesh's symmetry can make the constant vector orthogonal to the mode, unless that is positive.
     start = np.ones(system.n) + (0.0 if has_perron_signs(system) else system.run.rng.standard_normal(system.n))
     ascent = FirstOrder("mode", system, system.start(start), np.ones(system.n, dtype=bool))
@@ -94,6 +97,15 @@ def _unconstrained_mode(system: System) -> _Mode | None:
             mode, shifted = top_mode(system, ascent.x, _first_gap(ascent.quotient, gain), rough=not easy)
             return _Mode(mode.x, ascent.steps, None if easy else shifted) if system.has_mass(mode.x) else None
     return _Mode(ascent.x / np.abs(ascent.x).max(), ascent.steps) if system.has_mass(ascent.x) else None
+
+
+def _mode_by_lapack(system: System) -> Vector | None:
+    """Return the top mode of a small problem; None if B is singular, or the problem as stiff as a mesh."""
+    _, vectors, _, _, failed = lapack.dsygvx(*system.squares, range="I", il=system.n, iu=system.n)
+    if failed or (mode := system.evaluate(vectors[:, 0])).stiff or not system.has_mass(mode.x):
+        return None
+    system.report("mode", system.folded(mode.x))
+    return mode.x
 
 
 def _is_settled(system: System, ascent: FirstOrder, gain: float) -> bool:

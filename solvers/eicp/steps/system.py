@@ -22,6 +22,7 @@ from eicp_models.matrices.facts import (
     product,
     sole_diagonal,
     symmetric_part,
+    to_dense,
 )
 from eicp_models.matrices.pencil import Pencil
 from eicp_models.problems.judge import row_residual, row_sizes
@@ -38,6 +39,8 @@ WITHIN_TARGET = 0.25
 LEAST_OFFSET = 1e-100
 # A round of second-order steps costs this much in Python however small the problem is, about a millisecond.
 PYTHON_ROUND_COST = 1e6
+# Up to this order, a dense symmetric eigensolver costs less than planning an iteration or a factorization.
+SMALL_ORDER = 60
 # Finishing by second-order steps takes about so many factorizations, solves with each, and rounds.
 _FACTORIZATIONS_TO_FINISH, _SOLVES_EACH, _ROUNDS_TO_FINISH = 5, 8, 3
 # A first-order step costs so much in itself, and so much for each unknown; a dense entry costs this share.
@@ -167,6 +170,11 @@ class System:
     def B(self) -> Matrix:
         """B as a matrix."""
         return diagonal_matrix(self._B) if self._B.ndim == 1 else self._B
+
+    @cached_property
+    def squares(self) -> tuple[Vector, Vector]:
+        """A and B as arrays, for a small problem."""
+        return to_dense(self.A), np.diag(self._B) if self._B.ndim == 1 else to_dense(self._B)
 
     @property
     def sparse(self) -> bool:

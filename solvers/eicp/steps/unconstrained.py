@@ -47,7 +47,7 @@ def _from_all_eigenvalues(system: System) -> Point | Status:
 
 def _from_qz(system: System, rank: int) -> Point | Status:
     """Only `rank` finite eigenvalues, none of which can be real, prove that there is no solution."""
-    A, B = to_dense(system.A), to_dense(system.B)
+    A, B = system.squares
     identity = system.b_diagonal is not None and np.all(system.b_diagonal == 1)
     system.run.check_limits()
     values, left, right = scipy.linalg.eig(A, None if identity else B, left=True)
