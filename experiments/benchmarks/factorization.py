@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from functools import partial
+from math import inf
 from time import perf_counter
 from typing import Any
 from unittest.mock import patch
@@ -22,6 +23,7 @@ from experiments.models import fe
 from experiments.models.grids import laplacian
 
 RACED = [(500, 500), (40, 40, 40)]
+ROUNDS = 7  # the first few pay for fresh pages of memory, and would sway the median of fewer
 GRIDS = [(100_000,), (10, 10_000), (40, 2000), (150, 500), (15, 15), (50, 50), (300, 300), (10,) * 3, (25,) * 3]
 MODELS = {
     "plate": partial(fe.plate, 36),
@@ -47,7 +49,8 @@ def against_superlu(grid: tuple[int, ...]) -> list[Any]:
     pencil.cholesky(1.0)
     first = perf_counter() - started
     settings = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    ours, theirs = race(lambda: pencil.cholesky(0.0), lambda: splu(columns, **settings), repeats=3)
+    calls = partial(pencil.cholesky, 0.0), partial(splu, columns, **settings)
+    ours, theirs = race(*calls, repeats=ROUNDS, budget=inf)
     x = np.cos(np.arange(matrix.shape[0]))
     error = np.abs(ours.result.solve(matrix @ x) - x).max()
     return [label(grid), first, ours.seconds, theirs.seconds, theirs.seconds / ours.seconds, f"{error:.0e}"]
@@ -84,7 +87,8 @@ def main() -> None:
     with Page("Factorizations", tol=None) as page:
         page.text(
             "Seconds for the Cholesky factorization of a Laplacian. The first includes the analysis, and both "
-            "include assembly and the check of the factor. SuperLU runs in symmetric mode with minimum degree."
+            "include assembly and the check of the factor. SuperLU runs in symmetric mode with minimum degree. "
+            f"It and the repeated factorization are the medians of {ROUNDS} rounds."
         )
         page.table(
             ["grid", "first", "repeated", "SuperLU", "SuperLU / repeated", "error of a solve"],
