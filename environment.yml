@@ -8,7 +8,7 @@ dependencies:
   - numpy>=2.0.2
   - scipy>=1.15
   - numba>=0.61,<0.69
-  - pyomo>=6.11,<7
+  - pyomo>=6.10.1,<7
   - cloudpickle>=3.0
   - threadpoolctl>=3.5
   - cyipopt>=1.5
@@ -23,7 +23,6 @@ dependencies:
   - hatchling>=1.24
   - highspy>=1.12
   - pyscipopt>=6.0
-  - import-linter>=2.18
   - mypy>=1.13
   - pytest>=8.2
   - python-flint>=0.7
@@ -33,4 +32,5 @@ dependencies:
   - pip
   - pip:
       - rslab>=1.14,<1.15  # not on conda-forge
+      - import-linter>=2.18
       - -e .
