@@ -17,7 +17,7 @@ from eicp.core.result import Status
 from eicp.storage import certificates
 from eicp.storage.migration import migrated
 from eicp_models import InputError
-from eicp_models.types import Mask
+from eicp_models.types import Mask, Vector
 
 FORMAT = "eicp"
 FORMAT_VERSION = 2
@@ -29,6 +29,9 @@ _KINDS = {
     "result": ("eicp.core.result", "Result"),
     "ave": ("eicp.core.result", "AVEResult"),
 }
+
+# By their aliases: what `NDArray` is made of differs between releases of NumPy.
+_ARRAY_TYPES: dict[Any, type] = {Vector: np.float64, Mask: np.bool_}
 
 Record = dict[str, Any]
 
@@ -144,12 +147,12 @@ def _typed(value: Any, hint: Any) -> Any:
     origin = get_origin(hint)
     if origin is Sequence:
         return tuple(_instance(get_args(hint)[0], _typed(item, dict)) for item in value)
-    if hint in (bool, int, float) or origin is np.ndarray:
+    if hint in (bool, int, float, *_ARRAY_TYPES):
         numbers = np.asarray(value)
         if numbers.dtype.kind not in "biuf":
             raise TypeError("not numbers")
-        if origin is np.ndarray:
-            return numbers.astype(bool if hint == Mask else np.float64).ravel()
+        if hint in _ARRAY_TYPES:
+            return numbers.astype(_ARRAY_TYPES[hint]).ravel()
         return hint(numbers.item())
     if hint is Status:
         return Status(_typed(value, str))
