@@ -6,7 +6,7 @@ import numpy as np
 
 from eicp.core.run import Run
 from eicp.steps.krylov import correction, factorizing_is_costly
-from eicp.steps.system import EPSILON, LEAST_OFFSET, SMALL_ORDER, TINY, Point, System
+from eicp.steps.system import EPSILON, LEAST_OFFSET, SMALL_ORDER, TINY, Point, System, patternless
 from eicp.steps.zero import mark_zero
 from eicp_models.matrices.factor import Factor
 from eicp_models.matrices.facts import absolute_product, principal_submatrix, product
@@ -22,8 +22,11 @@ _X_TRUSTED = 1e-3
 _FAR_FROM_NORMAL = 1e3
 # In a Jordan chain of length k, the first-order estimate is k times too small.
 LONGEST_CHAIN = 8
-# Inverse iteration is shifted this many roundings from λ, and further while its matrix is singular.
-_OFFSETS = (16.0, 1e3, 1e6, 1e12)
+# Inverse iteration is shifted this many roundings from λ.
+_OFFSET = 16.0
+# While its matrix is singular, the diagonal is raised unevenly by up to so many roundings. A larger shift would
+# have to leave the whole cloud of a defective λ, and would hide how ill-conditioned it is.
+_RAISES = (0.0, 16.0, 100.0, 1e3, 1e6, 1e12)
 # Estimating the error of x may cost a factorization of this many nanoseconds. A symmetric solve is quicker.
 _X_BUDGET, _SYMMETRIC_X_BUDGET = 1e8, 5e5
 _SET_UP_STEPS = 30  # first-order steps that planning it and solving with it are worth
@@ -121,7 +124,7 @@ def _vector_error(face: System, point: Point, factor: Factor, y: Vector, doubt: 
 
     Inverse iteration finds that gap, with x and the left eigenvector y projected out.
     """
-    rival, growth = np.cos(np.arange(face.n) ** 2.0), 0.0  # any vector without a pattern
+    rival, growth = patternless(face.n), 0.0
     for _ in range(2):
         force = face.times_b(rival)
         rival = factor.solve(force - (y @ force) / (y @ point.Bx) * point.Bx)
@@ -156,8 +159,9 @@ def _doubt(face: System, point: Point) -> Vector:
 
 
 def _factor_beside(face: System, point: Point) -> Factor | None:
-    for offset in _OFFSETS if face.n > 1 else ():
-        if factor := face.pencil.lu(point.eigenvalue + offset * point.noise + LEAST_OFFSET, EPSILON * point.scale):
+    shift, shares = point.eigenvalue + _OFFSET * point.noise + LEAST_OFFSET, np.abs(patternless(face.n))
+    for most in _RAISES if face.n > 1 else ():
+        if factor := face.pencil.lu(shift, EPSILON * point.scale * (1 + most * shares)):
             return factor
     return None
 

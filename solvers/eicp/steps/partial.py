@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 
-from eicp.steps.system import System
+from eicp.steps.system import System, patternless
 from eicp_models.matrices.factor import Factor
 from eicp_models.matrices.facts import principal_submatrix, project_out
 from eicp_models.matrices.pencil import lu
@@ -77,7 +77,7 @@ def _partial_lu(matrix: sp.csr_array) -> Factor | None:
         return precondition(y @ V[:k]), np.linalg.slogdet(H[:k, :k])[0] if converged else 0.0
 
     # The few eigenvalues that the preconditioner leaves negative show among the Ritz values.
-    _, sign = gmres(np.cos(np.arange(len(pivots)) ** 2.0))
+    _, sign = gmres(patternless(len(pivots)))
     if abs(sign) != 1:
         return None
     sign *= inner.determinant_sign() * np.prod(np.sign(inverse[inverse != 0]))

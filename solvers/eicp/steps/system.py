@@ -309,6 +309,11 @@ class System:
         self.run.info["factorizations"] = self.run.info.get("factorizations", 0) + 1
 
 
+def patternless(n: int) -> Vector:
+    """Return a fixed vector with entries in [−1, 1] that no matrix is likely to treat specially."""
+    return np.cos(np.arange(n) ** 2.0)
+
+
 def _is_square_array(matrix: Matrix) -> bool:
     return isinstance(matrix, np.ndarray) and matrix.ndim == 2
 

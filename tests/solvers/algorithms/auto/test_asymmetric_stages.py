@@ -4,6 +4,7 @@ import scipy.sparse as sp
 
 import eicp
 from eicp import gallery
+from tests import exact
 
 ROTATION = np.array([[0.0, 1.0], [-1.0, 0.0]])
 
@@ -50,6 +51,15 @@ def test_an_ill_conditioned_eigenvalue_is_flagged():
     assert result.success and result.info["ill_conditioned"] and "ill-conditioned" in result.message
     assert abs(result.eigenvalue - 1) <= 10 * result.info["eigenvalue_error"]
     assert not eicp.solve(gallery.lotkin(20)).info["ill_conditioned"]
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_the_error_of_a_defective_eigenvalue_is_not_understated(n):
+    """In about one case of thirty, the matrix stays exactly singular under small shifts."""
+    for seed in exact.seeds(120):
+        basis = np.eye(n) + np.random.default_rng(seed).random((n, n))
+        result = eicp.solve(basis @ (np.eye(n) + np.eye(n, k=1)) @ np.linalg.inv(basis), free=range(n))
+        assert abs(result.eigenvalue - 1) <= 10 * result.info["eigenvalue_error"], seed
 
 
 @pytest.mark.parametrize("method", ["auto", "homotopy"])
