@@ -92,7 +92,7 @@ class Balanced:
         return [self.units * half for half in clipped]
 
     def _pencil(self, B: Matrix, C: Matrix, P: Matrix, shift: float, free: Mask) -> EiCP:
-        mass = sp.block_diag([self.A, P], format="csr")
+        mass = sp.block_diag([sp.csr_array(self.A), P], format="csr")
         stiffness = sp.block_array([[sp.csr_array(-B), sp.csr_array(-C)], [sp.csr_array(P), None]], format="csr")
         stiffness = stiffness - shift * mass
         if not sp.issparse(self.C):

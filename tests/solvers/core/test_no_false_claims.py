@@ -5,7 +5,7 @@ from itertools import chain, product
 
 import numpy as np
 import pytest
-from flint import fmpq, fmpq_mat
+from flint import arb, fmpq, fmpq_mat
 
 import eicp
 from tests import exact
@@ -145,7 +145,7 @@ def exact_roots(equation):
         size = len(used)
         if rank == size and all(reduced[k, k] == 1 and reduced[k, size] >= 0 for k in range(size)):
             roots.append(np.zeros(n))
-            roots[-1][used] = [signs[j] * float(reduced[k, size]) for k, j in enumerate(used)]
+            roots[-1][used] = [signs[j] * float(arb(reduced[k, size])) for k, j in enumerate(used)]
     return roots
 
 

@@ -33,7 +33,7 @@ def by_inspection(S: Matrix, free: Mask) -> Vector | None:
     if diagonal.max() > 0:
         x[np.argmax(diagonal)] = 1.0
         return x
-    entries, root = sp.coo_array(sp.triu(S, 1)), np.sqrt(-diagonal)
+    entries, root = sp.triu(sp.coo_array(S), 1), np.sqrt(-diagonal)
     rows, columns = entries.coords
     pull = np.where(free[rows] | free[columns], np.abs(entries.data), entries.data)
     excess = pull - (1 + 4 * ZERO_SHARE) * root[rows] * root[columns]
