@@ -28,6 +28,10 @@ _PIVOT_SHARES = (0.25, 1.0)
 _MOST_GROWTH = 1e3
 # An entry this much smaller than the terms that made it is a zero that rounding has hidden.
 _CANCELLED = 1e-13
+# So is one this much smaller than the terms of all rounds, of which it is the remainder.
+_CANCELLED_IN_ALL = 1e-15
+# Those terms count up to this multiple of an entry: over many rounds they grow much faster than its error.
+_MOST_TERMS = 1e5
 # Rows are eliminated by a dense factorization when they are so many and so full.
 _DENSE_ROWS, _DENSE_SHARE = 12, 0.25
 
@@ -71,8 +75,11 @@ def _fill(T: Matrix) -> float:
 
 def exact_product(rows: Matrix, T: Matrix) -> Matrix:
     """Return rows · T without the entries that only rounding keeps from zero."""
-    result = sp.csr_array(rows @ T)
-    result = sp.csr_array(result.multiply(abs(result) > _CANCELLED * (abs(rows) @ abs(T))))
+    return _above(rows @ T, _CANCELLED * (abs(rows) @ abs(T)))
+
+
+def _above(rows: Matrix, noise: Matrix) -> Matrix:
+    result = sp.csr_array(rows.multiply(abs(rows) > noise))
     result.eliminate_zeros()
     result.sort_indices()
     return result
@@ -85,7 +92,7 @@ class _Elimination:
         self.n, self._pivot_share = len(free), pivot_share
         self.rows, self.pending, self.is_equality = rows, np.arange(rows.shape[0]), is_equality
         self.free, self.alive, self.meaning = free, np.ones(self.n, dtype=bool), np.arange(self.n)
-        self.T = unit_rows(self.alive)
+        self.T, self._terms = unit_rows(self.alive), abs(rows)
         self._shuffle = np.random.default_rng(0)
 
     @property
@@ -171,4 +178,6 @@ class _Elimination:
     def _substitute(self, step: Matrix, done: Mask) -> None:
         step = sp.csr_array(step)
         self.T = exact_product(self.T, step)
-        self.rows, self.pending = exact_product(self.rows[~done], step), self.pending[~done]
+        terms, self.pending = self._terms[~done] @ abs(step), self.pending[~done]
+        self.rows = _above(exact_product(self.rows[~done], step), _CANCELLED_IN_ALL * terms)
+        self._terms = terms.minimum(_MOST_TERMS * abs(self.rows))
