@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from eicp_models.errors import InputError
 from eicp_models.matrices.facts import is_nearly_symmetric, is_symmetric, symmetric_part
 from eicp_models.problems.admission import Admission, admit
-from eicp_models.problems.constraints.change_of_basis import Restated, change_basis
+from eicp_models.problems.constraints.change_of_basis import Restated, change_basis, swamps_mass
 from eicp_models.problems.constraints.cone import Cone, as_cone
 from eicp_models.problems.constraints.cone_judge import ConeJudge, judge_for
 from eicp_models.problems.constraints.elimination import Basis
@@ -177,6 +177,14 @@ class EiCP:
     def swapped(self) -> bool:
         """Whether B is indefinite, so that the positive λ are one over the innermost problem's positive ones."""
         return self._reduction is not None and (self._reduction.swap or self._reduction.problem.swapped)
+
+    @cached_property
+    def loses_mass(self) -> bool:
+        """Whether the innermost problem may lack a huge eigenvalue, at the end opposite to the natural one."""
+        if self._reduction is None or self.definite:
+            return False
+        inner, basis, _ = self._reduction
+        return inner.loses_mass or (basis is not None and swamps_mass(basis, self.primal.B))
 
     @cached_property
     def mirrored(self) -> "EiCP":

@@ -8,10 +8,18 @@ import scipy.sparse as sp
 from eicp_models.errors import InputError
 from eicp_models.matrices.equilibration import power_of_two
 from eicp_models.matrices.facts import absolute_row_sums, is_symmetric, symmetric_part
-from eicp_models.problems.constraints.cone import Cone, dense_if_full, natural_units, telling_diagonal
+from eicp_models.problems.constraints.cone import (
+    Cone,
+    dense_if_full,
+    natural_units,
+    row_maxima,
+    row_numbers,
+    telling_diagonal,
+)
 from eicp_models.problems.constraints.elimination import Basis, exact_product, orthant_basis
 from eicp_models.problems.constraints.face_bases import holds_nonzero
 from eicp_models.problems.constraints.primal import Primal
+from eicp_models.problems.definiteness import is_positive_definite
 from eicp_models.types import Matrix, Vector
 
 # A basis may add this many entries to a sparse matrix, or a multiple of those that it has.
@@ -23,6 +31,10 @@ _MOST_SWAMPING = 1e10
 _ONLY_ZERO = (
     "The cone holds only x = 0, so there is no eigenvector. Check the signs of the inequalities, and leave out "
     "the equalities or fixed unknowns that contradict them; without inequalities= or free=, x ≥ 0 holds too."
+)
+LOST_MASS_NOTE = (
+    "B is singular, and the constraints tie unknowns of very different mass, so a huge eigenvalue may have "
+    "passed for an infinite one."
 )
 
 
@@ -56,6 +68,20 @@ def change_basis(primal: Primal) -> Restated:
         raise InputError(_ONLY_ZERO)
     cone = Cone(basis.free, np.zeros_like(basis.free), C, E)
     return Restated(_congruent(A, basis.T), _congruent(B, basis.T), cone, basis)
+
+
+def swamps_mass(basis: Basis, B: Matrix) -> bool:
+    """Tell whether a vector of the basis moves a mass so faint that its other masses swamp it in TᵀBT.
+
+    That matters only if those others can cancel. The faint one is then all that keeps an eigenvalue finite.
+    """
+    vectors = sp.csr_array(basis.T.T)
+    masses = vectors.data**2 * telling_diagonal(B)[vectors.indices]
+    heaviest = row_maxima(vectors, masses)
+    if not np.any((masses > 0) & (_MOST_SWAMPING * masses < heaviest[row_numbers(vectors)])):
+        return False
+    massive = symmetric_part(_congruent(B, sp.csr_array(vectors[heaviest > 0].T)))
+    return not is_positive_definite(massive, 1 / _MOST_SWAMPING)
 
 
 def _faithful_basis(primal: Primal, cone: Cone, units: Vector, most_fill: float) -> Basis | None:

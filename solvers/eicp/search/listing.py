@@ -16,6 +16,7 @@ from eicp.search.enumeration.plan import Enumeration
 from eicp.search.enumeration.solutions import LazyResults, Solutions
 from eicp.search.multistart import MultiStart
 from eicp_models import EiCP
+from eicp_models.problems.constraints.change_of_basis import LOST_MASS_NOTE
 from eicp_models.problems.constraints.remarks import remarks
 from eicp_models.types import Indices, Mask
 
@@ -99,11 +100,12 @@ def lift_spectra(problem: EiCP, loads: list[Load], spectra: list[Spectrum], run:
         parts.append((load, inner.solutions, chosen))
 
     eigenvalues, unfinished = np.concatenate(values), [inner for inner in spectra if not inner.complete]
-    complete = len(spectra) == len(loads) and not unfinished and not refused
+    complete = len(spectra) == len(loads) and not (unfinished or refused or problem.loses_mass)
     if complete:
         sentences = _on_complete(run) if problem.swapped else [spectra[0].message]
     else:
         sentences = [inner.message for inner in unfinished] + _on_refused(refused)
+        sentences += [LOST_MASS_NOTE] * problem.loses_mass
         sentences = sentences or ["The search was stopped, so eigenvalues may be missing."]
     # Identity rows, which stand for supports, give the eigenvalue 1.
     artefacts = remarks(problem, 1.0, success=True) if np.isclose(eigenvalues, 1.0).any() else []

@@ -13,6 +13,7 @@ from eicp.core.result import Result, Status
 from eicp.core.run import Run
 from eicp.core.verdict import drive, eicp_result, lift_result
 from eicp_models import EiCP
+from eicp_models.problems.constraints.change_of_basis import LOST_MASS_NOTE
 from eicp_models.problems.constraints.remarks import half_cleared_rows
 from eicp_models.types import Vector
 
@@ -37,7 +38,13 @@ def solve_problem(
         from eicp.search.positive import solve_positive
 
         work = partial(solve_positive, inner, run, work)
-    return drive(work, run, lambda status: lift_result(problem, eicp_result(inner, run, method, status)))
+
+    def conclude(status: Status) -> Result:
+        if status is Status.NO_SOLUTION and problem.loses_mass and not (positive and problem.convention == "eicp"):
+            status, run.notes = Status.STALLED, [LOST_MASS_NOTE]
+        return lift_result(problem, eicp_result(inner, run, method, status))
+
+    return drive(work, run, conclude)
 
 
 def solve_supported(problem: EiCP, *arguments: Any, **settings: Any) -> Result:

@@ -30,7 +30,7 @@ def test_small_cones_agree_with_brute_force_over_their_faces(seed):
         assert end.eigenvalue == pytest.approx(expected[-1 if end.which == "largest" else 0], abs=1e-8)
 
 
-@pytest.mark.parametrize("seed", exact.seeds(12))
+@pytest.mark.parametrize("seed", sorted({*exact.seeds(12), 628}))  # there opposed rows cancel over two rounds
 def test_the_units_of_unknowns_and_rows_do_not_matter(seed):
     A, B, keywords = cones.random_problem(seed)
     expected, rng = cones.eigenvalues(A, B, **keywords), np.random.default_rng(seed)
@@ -41,18 +41,46 @@ def test_the_units_of_unknowns_and_rows_do_not_matter(seed):
     assert found.eigenvalues == pytest.approx(1e9 * expected, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", sorted({*exact.seeds(8), 17, 32, 42, 192, 532}))  # these have tiny masses
-def test_claims_hold_in_exact_arithmetic_beside_penalties_and_tiny_masses(seed):
-    A, B, convention, _ = exact.random_case(seed, largest=4)
+def slanted_case(seed, kind=None):
+    """A badly scaled problem on a cone of small integers, and its exact eigenvalues."""
+    A, B, convention, _ = exact.random_case(seed, kind=kind, largest=4)
     rng, n, sign = np.random.default_rng(seed), len(A), 1 if convention == "pareto" else -1
     m = int(rng.integers(1, min(n, 3) + 1))
     C = (np.eye(m, n) + np.triu(rng.integers(-2, 3, (m, n)), 1))[:, rng.permutation(n)]
     bordered = np.block([[A, -sign * C.T], [sign * C, np.zeros((m, m))]])
     expected = exact.eigenvalues(bordered, np.pad(B, (0, m)), convention, range(n))
-    problem = EiCP(A, B, convention=convention, inequalities=C)
+    return EiCP(A, B, convention=convention, inequalities=C), expected
+
+
+@pytest.mark.parametrize("seed", sorted({*exact.seeds(8), 17, 32, 42, 192, 532}))  # these have tiny masses
+def test_claims_hold_in_exact_arithmetic_beside_penalties_and_tiny_masses(seed):
+    problem, expected = slanted_case(seed)
+    sign = 1 if problem.convention == "pareto" else -1
     found, end = eicp.spectrum(problem), eicp.extreme(problem, time_limit=1)
     assert not found.complete or not len(exact.missing(expected, found.eigenvalues, found.errors))
     assert sign * end.bound <= (sign * expected).min()
+
+
+@pytest.mark.parametrize("seed", sorted({*exact.seeds(8), 139, 184, 499, 668, 867, 1407, 3093, 4664, 6852}))
+def test_a_huge_eigenvalue_does_not_pass_for_an_infinite_one(seed):
+    problem, expected = slanted_case(seed, "semidefinite B")
+    sign, far = (1, "largest") if problem.convention == "pareto" else (-1, "smallest")
+    found, end = eicp.spectrum(problem), eicp.extreme(problem, which=far, time_limit=1)
+    assert not found.complete or not len(exact.missing(expected, found.eigenvalues, found.errors))
+    assert sign * end.bound >= (sign * expected).max()
+
+
+def test_a_mass_lost_in_the_change_of_basis_proves_no_absence():
+    tie = 2.0**-30
+    A, B, C = np.diag([1.0, -9, -9]), np.diag([0.0, 1, 1]), np.array([[1, 0, 0], [1, 1, 0], [tie, 0, 1]])
+    bordered = np.block([[A, -C.T], [C, np.zeros((3, 3))]])
+    assert exact.eigenvalues(bordered, np.pad(B, (0, 3)), "pareto", range(3)) == pytest.approx([-9, -8, tie**-2])
+    problem = EiCP(A, B, convention="pareto", inequalities=C)
+    found = eicp.spectrum(problem)
+    assert not found.complete and "may have passed for an infinite one" in found.message
+    assert eicp.solve(problem, positive=True).status != "no_solution"
+    assert eicp.extreme(problem, which="largest").bound >= tie**-2
+    assert eicp.extreme(problem).proved
 
 
 @pytest.mark.parametrize("shape", ["independent", "redundant", "surplus"])

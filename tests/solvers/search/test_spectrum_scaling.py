@@ -39,6 +39,15 @@ def test_a_penalty_hides_no_eigenvalue(penalty):
     assert_allclose(values[0], (3 - math.sqrt(5)) / 2, rtol=1e-6)
 
 
+def test_a_tiny_mass_beside_a_massless_motion_is_not_taken_for_none():
+    t = 2.0**-44
+    A, B = [[-16, 1, -5], [1, 0, 2], [-5, 2, -3]], [[2, -t, 2], [-t, t * t, -t], [2, -t, 2]]
+    found, expected = eicp.spectrum(A, B, free=[0]), exact.eigenvalues(A, B, "eicp", [0])
+    assert_allclose(expected[-1], 2 / (9 * t * t))
+    assert_allclose(found.eigenvalues[:2], expected[:2])
+    assert not found.complete or len(found) == 3
+
+
 @pytest.mark.parametrize("mass", [1e-14, 1e-30])
 def test_a_tiny_mass_hides_no_eigenvalue(mass):
     assert np.isclose(check([[2, 1, -2], [1, 2, 1], [-2, 1, 3]], np.diag([1, 1, mass])), 2.90671775).any()

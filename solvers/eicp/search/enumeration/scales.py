@@ -83,6 +83,18 @@ def eigenvalue_scales(a: np.ndarray, b: np.ndarray, problem: Scales) -> tuple[Ve
     return finest, np.maximum(coarsest, finest)
 
 
+def massless_scale(a: np.ndarray, b: np.ndarray, problem: Scales) -> Vector:
+    """Return the scale that λ can reach if B is singular, for the same sizes.
+
+    Unknowns that share mass may then move together without any, and only their stiffness resists a coupling.
+    """
+    off, mass = ~np.eye(a.shape[-1], dtype=bool), b.max(axis=2)
+    sharing = np.any(off & (b > 0), axis=1)[:, None]
+    resistance = np.maximum(a.diagonal(axis1=1, axis2=2), problem.least_entry)[:, None]
+    effects = np.maximum(a, a.mT) ** 2 / resistance / np.where(mass > 0, mass, np.inf)[:, :, None]
+    return effects.max(axis=(1, 2), where=off & sharing, initial=0.0)
+
+
 def _least_positive(values: Vector) -> float:
     positive = values[values > 0]
     return float(positive.min()) if len(positive) else 1.0

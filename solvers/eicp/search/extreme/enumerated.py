@@ -14,6 +14,7 @@ from eicp.search.enumeration.plan import Enumeration
 from eicp.search.enumeration.solutions import Solutions
 from eicp.search.extreme.end import End
 from eicp.search.polyhedral.spectrum import enumeration_seconds, spectrum_on_cone
+from eicp_models.problems.constraints.change_of_basis import LOST_MASS_NOTE
 
 Show = Callable[[str], None] | None
 
@@ -71,6 +72,8 @@ class EndEnumeration:
             place = -1 if end.natural else 0
             level = end.sign * inner.standard.to_caller(supports.span[place])
             complete, account = supports.complete, supports.account()
+        if complete and end.problem.loses_mass and not (end.natural and len(found)):
+            complete, account = False, LOST_MASS_NOTE
         outermost = lift_result(end.problem, found[place]) if len(found) else None
         if outermost is not None:
             level -= spare * abs(end.value(outermost.eigenvalue) - level)

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from eicp.search.polyhedral.scaled import ScaledProblem
 from eicp_models.matrices.factor import EPSILON
 from eicp_models.matrices.facts import symmetric_part, to_dense
+from eicp_models.problems.constraints.elimination import exact_product
 from eicp_models.problems.constraints.face_bases import count_row_sets, face_bases, null_space
 from eicp_models.problems.definiteness import SINGULAR, is_positive_definite
 from eicp_models.types import Matrix, Vector
@@ -67,12 +68,32 @@ def face_modes(problem: ScaledProblem) -> Iterator[list[Mode]]:
     C = G[problem.signed] @ within
     rounding = _ROUNDINGS * problem.n * EPSILON * _condition(G[~problem.signed], problem.n - within.shape[1])
     sizes = [float(np.linalg.norm(to_dense(matrix), 2)) for matrix in (problem.A, problem.B)]
-    finite = is_positive_definite(symmetric_part(problem.B), SINGULAR)
+    moved = to_dense(exact_product(problem.G, sp.csr_array(_massless_motions(problem.B))))
+    equalities_moved, gaps_moved = moved[~problem.signed], moved[problem.signed]
     for closed, basis in face_bases(C):
         rows = C[list(closed)]
         face = _Face(A, B, C, basis, np.linalg.pinv(rows.T), rounding * _condition(rows, len(rows)), *sizes)
-        modes = list(face.modes(finite))
+        modes = list(face.modes(_nullity(np.vstack([equalities_moved, gaps_moved[list(closed)]]))))
         yield [mode if mode.x is None else mode._replace(x=within @ mode.x) for mode in modes]
+
+
+def _massless_motions(B: Matrix) -> Matrix:
+    """Return a basis of the null space of B, with exact zeros for the unknowns that a motion leaves still."""
+    if is_positive_definite(symmetric_part(B), SINGULAR):
+        return np.zeros((B.shape[0], 0))
+    units = 1 / np.sqrt(np.where(B.diagonal() > 0, B.diagonal(), 1.0))
+    motions = scipy.linalg.null_space(units[:, None] * to_dense(B) * units, _ROUNDINGS * EPSILON)
+    return units[:, None] * np.where(np.abs(motions) > _ROUNDINGS * EPSILON, motions, 0.0)
+
+
+def _nullity(rows: Matrix) -> int:
+    """Count the motions that keep all rows closed. However small a coefficient is, it counts in full."""
+    if not rows.size:
+        return rows.shape[1]
+    for axis in (1, 0):
+        largest = np.abs(rows).max(axis=axis, keepdims=True)
+        rows = rows / np.where(largest > 0, largest, 1.0)
+    return null_space(rows).shape[1]
 
 
 def _condition(rows: Matrix, rank: int) -> float:
@@ -89,13 +110,16 @@ class _Face(NamedTuple):
     a_size: float
     b_size: float
 
-    def modes(self, finite: bool) -> Iterator[Mode]:
-        """Examine each cluster of eigenvalues that rounding could make real. `finite`: none is truly infinite."""
+    def modes(self, massless: int) -> Iterator[Mode]:
+        """Examine each cluster of eigenvalues that rounding could make real.
+
+        Each `massless` motion of the face has an infinite eigenvalue. Any other that looks so may be just huge.
+        """
         A, B = (self.basis.T @ matrix @ self.basis for matrix in (self.A, self.B))
         (tops, bottoms), left, right = scipy.linalg.eig(A, B, left=True, homogeneous_eigvals=True)
         bounded = np.abs(tops) < _INFINITE * np.abs(bottoms)
         singular = (np.abs(tops) <= self.rounding * self.a_size) & (np.abs(bottoms) <= self.rounding * self.b_size)
-        if singular.any() or (finite and not bounded.all()):
+        if singular.any() or np.count_nonzero(~bounded) > massless:
             yield Mode(np.inf, np.inf, None)
         bounded &= ~singular
         values, left, right = tops[bounded] / bottoms[bounded], left[:, bounded], right[:, bounded]
