@@ -85,4 +85,5 @@ def ascend(system: System, x: Vector, cycle: int = 0) -> Point:
         if at_rest or system.factorizing_beats(ascent.cost_to_finish(residual, steps)):
             break
         steps = min(max(steps, ascent.steps // 2), _MOST_STEPS)
-    return system.evaluate(system.clipped(ascent.x))
+    end = system.evaluate(system.clipped(ascent.x))
+    return end if np.isfinite(end.eigenvalue) else system.evaluate(x)  # rounding can take all of its mass

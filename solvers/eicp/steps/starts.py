@@ -101,8 +101,9 @@ def _unconstrained_mode(system: System) -> _Mode | None:
 
 def _mode_by_lapack(system: System) -> Vector | None:
     """Return the top mode of a small problem; None if B is singular, or the problem as stiff as a mesh."""
-    _, vectors, _, _, failed = lapack.dsygvx(*system.squares, range="I", il=system.n, iu=system.n)
-    if failed or (mode := system.evaluate(vectors[:, 0])).stiff or not system.has_mass(mode.x):
+    # Not `dsygvx` for the one vector: after a NaN or an overflow it returns more, and writes past its array.
+    _, vectors, failed = lapack.dsygv(*system.squares)
+    if failed or (mode := system.evaluate(vectors[:, -1])).stiff or not system.has_mass(mode.x):
         return None
     system.report("mode", system.folded(mode.x))
     return mode.x

@@ -31,8 +31,10 @@ class Units(NamedTuple):
 def symmetric_units(system: "System", eigenvalue: float) -> Vector | None:
     """Return powers of two u for which the rows of diag(u)(|A| + |λ||B|)diag(u) are of one size.
 
-    None if they are near enough already.
+    None if they are near enough already, or λ is not finite.
     """
+    if not np.isfinite(eigenvalue):
+        return None
     if spread(system.a_row_sums + abs(eigenvalue) * system.b_row_sums) <= WIDE_SPREAD:
         return None
     units, _ = equilibrate(_sizes(system.A, system.B, eigenvalue), symmetric=True)
