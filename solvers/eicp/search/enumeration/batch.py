@@ -6,7 +6,7 @@ import numpy as np
 
 from eicp.search.enumeration.columns import Blocks, Columns
 from eicp.search.enumeration.eigenpairs import Regular, uninverted
-from eicp.search.enumeration.scales import eigenvalue_scales, massless_scale
+from eicp.search.enumeration.scales import eigenvalue_scales
 from eicp_models.types import Indices, Mask, Vector
 
 _SHIFT = np.pi / 2  # times the finest scale; irrational, so as to meet no eigenvalue
@@ -25,11 +25,9 @@ class Batch:
     @classmethod
     def of(cls, columns: Columns, supports: np.ndarray, blocks: Blocks) -> "Batch":
         size = supports.shape[1]
-        sizes = blocks.magnitude[:, :size], np.abs(blocks.B[:, :size]), columns.scales
-        finest, coarsest = eigenvalue_scales(*sizes)
-        if not columns.definite:
-            coarsest = np.maximum(coarsest, massless_scale(*sizes))
-        return cls(supports, blocks, finest, coarsest, inverted=not columns.definite)
+        a, b = blocks.magnitude[:, :size], np.abs(blocks.B[:, :size])
+        scales = eigenvalue_scales(a, b, columns.scales, definite=columns.definite)
+        return cls(supports, blocks, *scales, inverted=not columns.definite)
 
     def take(self, which: Indices | Mask) -> "Batch":
         scales = self.finest[which], self.coarsest[which]

@@ -63,7 +63,7 @@ def significant(rows: Indices, columns: Indices, sizes: Vector) -> Mask:
     return sizes > _RESIDUE * np.minimum(largest[rows], largest[columns])
 
 
-def eigenvalue_scales(a: np.ndarray, b: np.ndarray, problem: Scales) -> tuple[Vector, Vector]:
+def eigenvalue_scales(a: np.ndarray, b: np.ndarray, problem: Scales, *, definite: bool) -> tuple[Vector, Vector]:
     """Return the finest and the coarsest scale of λ for (m, k, k) sizes of the entries of balanced pencils.
 
     A row's scale is the most that its diagonal, or its coupling to one neighbour, adds to λ. A light neighbour can
@@ -80,19 +80,12 @@ def eigenvalue_scales(a: np.ndarray, b: np.ndarray, problem: Scales) -> tuple[Ve
     direct = effects.min(axis=(1, 2), where=bare & (effects > 0), initial=np.inf)
     by_rows = np.where(scales > 0, scales, coarsest[:, None]).min(axis=1)
     finest = np.minimum(np.maximum(direct, problem.least_entry), np.maximum(by_rows, problem.least_effect))
+    if not definite:  # unknowns that share mass may move together without any, and only their stiffness resists
+        off = ~np.eye(a.shape[-1], dtype=bool)
+        sharing = np.any(off & (b > 0), axis=1)[:, None]
+        massless = coupling**2 / np.maximum(diagonal, problem.least_entry) / weight
+        coarsest = np.maximum(coarsest, massless.max(axis=(1, 2), where=off & sharing, initial=0.0))
     return finest, np.maximum(coarsest, finest)
-
-
-def massless_scale(a: np.ndarray, b: np.ndarray, problem: Scales) -> Vector:
-    """Return the scale that λ can reach if B is singular, for the same sizes.
-
-    Unknowns that share mass may then move together without any, and only their stiffness resists a coupling.
-    """
-    off, mass = ~np.eye(a.shape[-1], dtype=bool), b.max(axis=2)
-    sharing = np.any(off & (b > 0), axis=1)[:, None]
-    resistance = np.maximum(a.diagonal(axis1=1, axis2=2), problem.least_entry)[:, None]
-    effects = np.maximum(a, a.mT) ** 2 / resistance / np.where(mass > 0, mass, np.inf)[:, :, None]
-    return effects.max(axis=(1, 2), where=off & sharing, initial=0.0)
 
 
 def _least_positive(values: Vector) -> float:

@@ -72,7 +72,7 @@ class EndEnumeration:
             place = -1 if end.natural else 0
             level = end.sign * inner.standard.to_caller(supports.span[place])
             complete, account = supports.complete, supports.account()
-        if complete and end.problem.loses_mass and not (end.natural and len(found)):
+        if complete and not (end.natural and len(found)) and end.problem.loses_mass:
             complete, account = False, LOST_MASS_NOTE
         outermost = lift_result(end.problem, found[place]) if len(found) else None
         if outermost is not None:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from eicp.search.polyhedral.scaled import ScaledProblem
+from eicp_models.matrices.equilibration import rescaled
 from eicp_models.matrices.factor import EPSILON
 from eicp_models.matrices.facts import symmetric_part, to_dense
 from eicp_models.problems.constraints.elimination import exact_product
@@ -82,7 +83,7 @@ def _massless_motions(B: Matrix) -> Matrix:
     if is_positive_definite(symmetric_part(B), SINGULAR):
         return np.zeros((B.shape[0], 0))
     units = 1 / np.sqrt(np.where(B.diagonal() > 0, B.diagonal(), 1.0))
-    motions = scipy.linalg.null_space(units[:, None] * to_dense(B) * units, _ROUNDINGS * EPSILON)
+    motions = scipy.linalg.null_space(rescaled(units, to_dense(B), units), _ROUNDINGS * EPSILON)
     return units[:, None] * np.where(np.abs(motions) > _ROUNDINGS * EPSILON, motions, 0.0)
 
 
